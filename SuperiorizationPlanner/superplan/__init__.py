@@ -1,0 +1,1 @@
+"""IMRT planning by TV-superiorized ART. For research only, not for treating patients."""

@@ -1,0 +1,1 @@
+"""From ideal fluence to step-and-shoot segments."""

@@ -1,0 +1,1 @@
+"""From fluence to dose: the pencil-beam model."""

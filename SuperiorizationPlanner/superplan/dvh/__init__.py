@@ -1,0 +1,1 @@
+"""Dose-volume histograms, and goals judged on them."""

@@ -1,0 +1,1 @@
+"""Treatment fields and their beamlets."""

@@ -1,0 +1,40 @@
+"""A treatment field as a value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from superplan.arrays import Floats, Mask, Vector
+
+# Fluence is in intensity units. One unit is this many monitor units over the whole course, which
+# gives about 1 Gy.
+MU_PER_INTENSITY = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A coplanar field with the collimator and couch at zero.
+
+    `x_axis_lps`, `y_axis_lps` and `z_axis_lps` are the unit axes of the IEC 61217 beam limiting
+    device: leaves travel along X, and Z points from the isocentre to the source. Beamlets are
+    squares on the isocentre plane, between ascending edges that are multiples of their width. The
+    jaws stand at the outer edges. A fluence map has the shape of `open`, indexed [Y, X].
+    """
+
+    gantry_deg: float
+    isocenter_lps: Vector
+    source_distance_mm: float
+    x_axis_lps: Vector
+    y_axis_lps: Vector
+    z_axis_lps: Vector
+    x_edges_mm: Floats
+    y_edges_mm: Floats
+    open: Mask
+
+    def __post_init__(self) -> None:
+        if self.open.shape != (len(self.y_edges_mm) - 1, len(self.x_edges_mm) - 1):
+            raise ValueError("The field's beamlets do not fit its edges.")
+
+    @property
+    def source_lps(self) -> Floats:
+        return np.array(self.isocenter_lps) + self.source_distance_mm * np.array(self.z_axis_lps)

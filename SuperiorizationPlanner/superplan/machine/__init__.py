@@ -1,0 +1,1 @@
+"""The linac and the scanner: beam, multileaf collimator and density curve."""

@@ -1,0 +1,1 @@
+"""What a plan is written as: report, tables and summary."""

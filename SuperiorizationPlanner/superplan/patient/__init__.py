@@ -1,0 +1,1 @@
+"""The patient: a CT and the structures drawn on it."""

@@ -1,0 +1,1 @@
+"""From a patient and a protocol to a plan."""

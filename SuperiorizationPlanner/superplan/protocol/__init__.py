@@ -1,0 +1,1 @@
+"""What the clinician asks for: prescriptions, goals and optional bounds."""

@@ -1,0 +1,1 @@
+"""Superiorized ART on a sparse matrix. Nothing here knows of patients."""
