@@ -1,5 +1,6 @@
 """A treatment field as a value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,3 +39,27 @@ class Field:
     @property
     def source_lps(self) -> Floats:
         return np.array(self.isocenter_lps) + self.source_distance_mm * np.array(self.z_axis_lps)
+
+    def project(self, points_lps: Floats) -> tuple[Floats, Floats, Floats]:
+        """X and Y on the isocentre plane of (n, 3) points, and their distance along the axis."""
+        offsets = points_lps - np.array(self.isocenter_lps)
+        distance_mm = self.source_distance_mm - offsets @ np.array(self.z_axis_lps)
+        scale = self.source_distance_mm / distance_mm
+        x_mm, y_mm = (offsets @ np.array(axis) for axis in (self.x_axis_lps, self.y_axis_lps))
+        return x_mm * scale, y_mm * scale, distance_mm
+
+
+def to_vector(fields: Sequence[Field], maps: Sequence[Floats]) -> Floats:
+    """The open beamlets of every field, end to end: the columns of the influence matrix."""
+    return np.concatenate([map_[field.open] for field, map_ in zip(fields, maps, strict=True)])
+
+
+def to_maps(fields: Sequence[Field], vector: Floats) -> tuple[Floats, ...]:
+    """The inverse of `to_vector`, with zero in the closed beamlets."""
+    ends = np.cumsum([np.count_nonzero(field.open) for field in fields])
+    if ends[-1] != len(vector):
+        raise ValueError("The vector does not have one entry for each open beamlet.")
+    maps = tuple(np.zeros(field.open.shape, dtype=vector.dtype) for field in fields)
+    for field, map_, part in zip(fields, maps, np.split(vector, ends[:-1]), strict=True):
+        map_[field.open] = part
+    return maps

@@ -1,0 +1,118 @@
+"""A photon beam as a value, and the small file that holds one. docs/beams.md gives the format."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from superplan.errors import InputError
+from superplan.machine.files import read_json
+from superplan.machine.mlc import MLC_120, Mlc
+from superplan.machine.values import (
+    Table,
+    check_format,
+    check_keys,
+    check_name,
+    check_ranges,
+    check_table,
+)
+
+FORMAT = "superplan-beam"
+VERSION = 1
+
+_FOLDER = Path(__file__).with_name("beams")
+_CALIBRATION_RANGES = {
+    "cgy_per_mu": (0.3, 3.0),
+    "depth_mm": (10.0, 200.0),
+    "ssd_mm": (400.0, 1500.0),
+    "field_mm": (40.0, 200.0),
+}
+_BEAM_RANGES = {
+    "energy_mv": (3.0, 25.0),
+    "tpr_20_10": (0.62, 0.8),  # Beyond this the kernel's polynomials mean nothing.
+    "source_distance_mm": (600.0, 1500.0),
+    "source_fwhm_mm": (1.0, 15.0),
+    "jaw_x_distance_mm": (100.0, 1500.0),
+    "jaw_y_distance_mm": (100.0, 1500.0),
+}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The dose on the axis in water, for a square field of side `field_mm` at the isocentre."""
+
+    cgy_per_mu: float
+    depth_mm: float
+    ssd_mm: float
+    field_mm: float
+
+    def __post_init__(self) -> None:
+        check_ranges(self, "The calibration", _CALIBRATION_RANGES)
+
+
+@dataclass(frozen=True)
+class Beam:
+    """`source_fwhm_mm` is the source's size as it blurs a field's edge on the isocentre plane.
+
+    `head_scatter` pairs the side of a square jaw opening in mm with the output in air, Sc.
+    `off_axis` pairs a radius in mm on the isocentre plane with the relative fluence there.
+    """
+
+    name: str
+    energy_mv: float
+    tpr_20_10: float
+    source_distance_mm: float
+    source_fwhm_mm: float
+    jaw_x_distance_mm: float
+    jaw_y_distance_mm: float
+    calibration: Calibration
+    head_scatter: Table
+    off_axis: Table
+    mlc: Mlc
+
+    def __post_init__(self) -> None:
+        check_name(self.name, "The beam")
+        check_ranges(self, "The beam", _BEAM_RANGES)
+        for name, lengths, factors in (
+            ("head_scatter", (5.0, 600.0), (0.5, 1.5)),
+            ("off_axis", (0.0, 600.0), (0.0, 1.5)),
+        ):
+            table = check_table(getattr(self, name), f"The beam's {name}", lengths, factors)
+            object.__setattr__(self, name, table)
+        if self.off_axis[0] != (0.0, 1.0):
+            raise InputError("The beam's off_axis is not relative to the axis; start it at [0, 1].")
+        farthest = max(self.jaw_x_distance_mm, self.jaw_y_distance_mm, self.mlc.source_distance_mm)
+        if farthest >= self.source_distance_mm:
+            raise InputError(
+                "The beam has jaws or leaves beyond the isocentre; "
+                "measure their distances from the source, in mm."
+            )
+
+
+def beam_names() -> tuple[str, ...]:
+    """The beams that ship, by rising energy."""
+    return tuple(sorted((path.stem for path in _FOLDER.glob("*.json")), key=lambda n: (len(n), n)))
+
+
+def load_beam(name_or_path: str | Path) -> Beam:
+    """A beam that ships, such as "6MV", or the one in a beam file."""
+    typed = str(name_or_path).replace(" ", "").upper()
+    if isinstance(name_or_path, str) and typed in beam_names():
+        return beam_from_dict(read_json(_FOLDER / f"{typed}.json", "beam file"))
+    remedy = f"name a beam file or one of {', '.join(beam_names())}"
+    return beam_from_dict(read_json(Path(name_or_path), "beam file", remedy))
+
+
+def beam_to_dict(beam: Beam) -> dict[str, Any]:
+    """The content of the beam's file, in the types that JSON has."""
+    return {"format": FORMAT, "version": VERSION, **json.loads(json.dumps(asdict(beam)))}
+
+
+def beam_from_dict(data: Mapping[str, Any]) -> Beam:
+    entries = check_keys(check_format(data, FORMAT, VERSION, "beam file"), Beam, "The beam")
+    calibration = check_keys(entries["calibration"], Calibration, "The calibration")
+    entries["calibration"] = Calibration(**calibration)
+    mlc = entries["mlc"]
+    entries["mlc"] = MLC_120 if mlc == MLC_120.name else Mlc(**check_keys(mlc, Mlc, "The MLC"))
+    return Beam(**entries)

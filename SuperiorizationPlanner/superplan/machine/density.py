@@ -1,0 +1,54 @@
+"""The curve from Hounsfield units to electron density relative to water."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from superplan.arrays import Floats
+from superplan.machine.files import read_json
+from superplan.machine.values import Table, check_format, check_keys, check_name, check_table
+
+FORMAT = "superplan-density"
+VERSION = 1
+
+MAX_DENSITY = 20.0  # Gold has 14.
+
+
+@dataclass(frozen=True)
+class DensityCurve:
+    """Points of (HU, relative electron density), joined by lines and level past both ends."""
+
+    name: str
+    points: Table
+
+    def __post_init__(self) -> None:
+        check_name(self.name, "The density curve")
+        points = check_table(self.points, "The density curve", (-4000, 100_000), (0, MAX_DENSITY))
+        object.__setattr__(self, "points", points)
+
+    def density(self, hu: np.ndarray | float) -> Floats:
+        return np.asarray(np.interp(hu, *zip(*self.points, strict=True)))
+
+
+def default_density_curve() -> DensityCurve:
+    """A generic curve for 120 kV: air, water, soft tissue, bone and, past bone, titanium."""
+    return DensityCurve(
+        "generic", ((-1000, 0.001), (0, 1.0), (100, 1.07), (1000, 1.55), (3000, 2.6), (8000, 3.75))
+    )
+
+
+def load_density_curve(path: str | Path) -> DensityCurve:
+    return curve_from_dict(read_json(Path(path), "density file"))
+
+
+def curve_to_dict(curve: DensityCurve) -> dict[str, Any]:
+    points = [list(point) for point in curve.points]
+    return {"format": FORMAT, "version": VERSION, "name": curve.name, "points": points}
+
+
+def curve_from_dict(data: Mapping[str, Any]) -> DensityCurve:
+    entries = check_format(data, FORMAT, VERSION, "density file")
+    return DensityCurve(**check_keys(entries, DensityCurve, "The density curve"))

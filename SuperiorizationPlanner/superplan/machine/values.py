@@ -1,0 +1,104 @@
+"""Checks shared by the values that describe a machine, and by the files that hold them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from superplan.errors import InputError
+
+Table = tuple[tuple[float, float], ...]
+
+MAX_TABLE_ROWS = 10_000
+
+
+def check_number(value: Any, what: str, lowest: float, highest: float) -> float:
+    """`value` as a float, refused unless it is a number from `lowest` to `highest`."""
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not is_number or not lowest <= value <= highest or not math.isfinite(value):
+        raise InputError(
+            f"{what} is {_shown(value)}; give a number from {lowest:g} to {highest:g}."
+        )
+    return float(value)
+
+
+def check_ranges(value: Any, owner: str, ranges: Mapping[str, tuple[float, float]]) -> None:
+    """Check the numeric attributes of a frozen value, and store each as a float."""
+    for name, (lowest, highest) in ranges.items():
+        number = check_number(getattr(value, name), f"{owner}'s {name}", lowest, highest)
+        object.__setattr__(value, name, number)
+
+
+def check_name(name: Any, owner: str) -> None:
+    if not isinstance(name, str) or not name.strip() or len(name) > 64 or not name.isprintable():
+        raise InputError(f"{owner}'s name is {_shown(name)}; give it one of 1 to 64 characters.")
+
+
+def check_list(value: Any, what: str, remedy: str) -> Sequence[Any]:
+    if not isinstance(value, list | tuple) or not 0 < len(value) <= MAX_TABLE_ROWS:
+        raise InputError(f"{what} is not a list of 1 to {MAX_TABLE_ROWS} entries; {remedy}.")
+    return value
+
+
+def check_ascending(values: Sequence[float], what: str) -> None:
+    for before, after in pairwise(values):
+        if after <= before:
+            raise InputError(f"{what} has {after:g} after {before:g}; list them in rising order.")
+
+
+def check_table(
+    rows: Any, what: str, first: tuple[float, float], second: tuple[float, float]
+) -> Table:
+    """Pairs of numbers within the two ranges, in rising order of the first."""
+    remedy = "give it as [[a, b], [a, b], ...]"
+    for row in check_list(rows, what, remedy):
+        if not isinstance(row, list | tuple) or len(row) != 2:
+            raise InputError(f"{what} has the row {_shown(row)}; {remedy}.")
+    table = tuple(
+        (
+            check_number(a, f"In {what[0].lower()}{what[1:]}, a first entry", *first),
+            check_number(b, f"In {what[0].lower()}{what[1:]}, a second entry", *second),
+        )
+        for a, b in rows
+    )
+    check_ascending([a for a, _ in table], what)
+    return table
+
+
+def check_keys(data: Any, kind: type, owner: str) -> dict[str, Any]:
+    """`data` as arguments for the dataclass `kind`. A misspelt key must not pass unnoticed."""
+    known = [field.name for field in fields(kind)]
+    if not isinstance(data, Mapping):
+        raise InputError(f"{owner} is {_shown(data)}; give an object with {', '.join(known)}.")
+    for key in data:
+        if key not in known:
+            near = get_close_matches(str(key), known, n=1)
+            remedy = f"did you mean {near[0]}?" if near else "remove it."
+            raise InputError(f"{owner} has the unknown entry {_shown(key)}; {remedy}")
+    if missing := [name for name in known if name not in data]:
+        raise InputError(f"{owner} lacks {', '.join(missing)}; add what is missing.")
+    return dict(data)
+
+
+def check_format(data: Any, name: str, newest: int, what: str) -> dict[str, Any]:
+    """The entries of a stored object other than its `format` and `version`."""
+    if not isinstance(data, Mapping) or data.get("format") != name:
+        raise InputError(f'This is not a {what}; it must be an object with "format": "{name}".')
+    version = data.get("version")
+    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+        raise InputError(f'The {what} has no valid version; add "version": {newest}.')
+    if version > newest:
+        raise InputError(
+            f"The {what} has version {version}, and this program reads up to version {newest}; "
+            "update the program."
+        )
+    return {key: value for key, value in data.items() if key not in ("format", "version")}
+
+
+def _shown(value: Any) -> str:
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 40 else f"{text[:37]}..."
