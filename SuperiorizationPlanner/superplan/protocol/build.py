@@ -1,0 +1,154 @@
+"""A protocol from typed pieces: targets, goals and a number of fractions, over an optional base."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from superplan.errors import InputError
+from superplan.protocol.checks import fractions_text
+from superplan.protocol.match import candidates, rename
+from superplan.protocol.model import MAX_FRACTIONS, Bound, Goal, Metric, Protocol, Target
+from superplan.protocol.names import name_key
+from superplan.protocol.parse import TARGET_PRIORITY, parse_goal
+from superplan.tables import quoted
+
+USUAL_FRACTION_GY = 2.0
+
+Notes = tuple[str, ...]
+
+
+def make_protocol(
+    base: Protocol | None = None,
+    *,
+    targets: Iterable[Target | tuple[str, float]] = (),
+    goals: Iterable[Goal | str] = (),
+    fractions: int | None = None,
+) -> Protocol:
+    """Build a protocol, or change `base`. Goals may be text, such as `Rectum: V60Gy <= 50%`.
+
+    A target with no lower limit gets `D95% >= 100%`, and the highest-dose target with no upper
+    limit gets `D2% <= 107%`. With no `fractions`, each is about 2 Gy, or as large as in `base`.
+    A new prescription scales that target's own goals and bounds, and no organ's. A goal replaces
+    the base's goal on the same structure, metric and side.
+    """
+    return draft_protocol(base, targets=targets, goals=goals, fractions=fractions)[0]
+
+
+def draft_protocol(
+    base: Protocol | None = None,
+    *,
+    targets: Iterable[Target | tuple[str, float]] = (),
+    goals: Iterable[Goal | str] = (),
+    fractions: int | None = None,
+) -> tuple[Protocol, Notes]:
+    """`make_protocol`, with one sentence for each thing that was assumed or changed."""
+    typed = tuple(t if isinstance(t, Target) else Target(*t) for t in targets)
+    protocol, notes = _retarget(base, typed) if base else (Protocol("Typed goals", typed), ())
+    protocol = _add_goals(protocol, [goals] if isinstance(goals, str) else goals)
+    if defaults := _default_goals(protocol):
+        protocol = replace(protocol, goals=(*defaults, *protocol.goals))
+        notes += (f"Default target goals were added: {'; '.join(map(str, defaults))}.",)
+    if fractions is None and not (base and base.prescription_gy == protocol.prescription_gy):
+        each_gy = base.prescription_gy / base.fractions if base else USUAL_FRACTION_GY
+        fractions = min(max(round(protocol.prescription_gy / each_gy), 1), MAX_FRACTIONS)
+        notes += (
+            f"The number of fractions was not given, so the plan has {fractions_text(fractions)} "
+            f"of {protocol.prescription_gy / fractions:.3g} Gy.",
+        )
+    if fractions is not None:
+        protocol = replace(protocol, fractions=fractions)
+    if base and _content(protocol) != _content(base) and not base.name.endswith("(modified)"):
+        protocol = replace(protocol, name=f"{base.name} (modified)", description="")
+    return protocol, notes
+
+
+def _content(protocol: Protocol) -> object:
+    """What a protocol asks for, whatever its structures are called."""
+    doses = [target.dose_gy for target in protocol.targets]
+    return doses, [(goal.text, goal.priority) for goal in protocol.goals], protocol.fractions
+
+
+def _retarget(base: Protocol, typed: Sequence[Target]) -> tuple[Protocol, Notes]:
+    """Put each typed target in the place of the base's that it means, or else beside them."""
+    protocol, notes = base, []
+    partners = _partners(base, typed)
+    for old, new in partners.items():
+        if new.dose_gy != old.dose_gy:
+            before, protocol = protocol, _rescale(protocol, old, new.dose_gy)
+            scaled = (before.goals, before.bounds) != (protocol.goals, protocol.bounds)
+            notes.append(
+                f"{quoted(new.structure)} is prescribed {new.dose_gy:g} Gy, not the protocol's "
+                f"{old.dose_gy:g} Gy: its own limits {'were scaled to match' if scaled else 'follow'}"
+                ", but organ limits in Gy are unchanged, so check that they still apply."
+            )
+    protocol = rename(protocol, {old.structure: new.structure for old, new in partners.items()})
+    added = [target for target in typed if target not in partners.values()]
+    if added and base.bounds:
+        raise InputError(
+            f"The protocol {quoted(base.name)} plans from dose bounds and has none for "
+            f"{quoted(added[0].structure)}; add that target and its bounds to a copy of the protocol."
+        )
+    return replace(protocol, targets=(*protocol.targets, *added)), tuple(notes)
+
+
+def _partners(base: Protocol, typed: Sequence[Target]) -> dict[Target, Target]:
+    if len(base.targets) == len(typed) == 1:
+        return {base.targets[0]: typed[0]}
+    by_name = {target.structure: target for target in typed}
+    if len(by_name) < len(typed):
+        raise InputError("A target is given twice; give each one once.")
+    partners = {}
+    for old in base.targets:
+        found = [by_name[name] for name in candidates(old.structure, by_name)]
+        if len(found) != 1:
+            found = [target for target in found or typed if target.dose_gy == old.dose_gy]
+        if len(found) == 1 and found[0] not in partners.values():
+            partners[old] = found[0]
+    return partners
+
+
+def _rescale(protocol: Protocol, target: Target, dose_gy: float) -> Protocol:
+    def scaled(gy: float) -> float:
+        return dose_gy if gy == target.dose_gy else round(gy * dose_gy / target.dose_gy, 2)
+
+    def goal_for(goal: Goal) -> Goal:
+        if goal.metric.at_unit == "Gy" and goal.metric.at is not None:
+            return replace(goal, metric=replace(goal.metric, at=scaled(goal.metric.at)))
+        if goal.unit == "Gy" and goal.limit is not None:
+            return replace(goal, limit=scaled(goal.limit))
+        return goal
+
+    name = target.structure
+    return replace(
+        protocol,
+        targets=tuple(Target(name, dose_gy) if t == target else t for t in protocol.targets),
+        goals=tuple(goal_for(g) if g.structure == name else g for g in protocol.goals),
+        bounds=tuple(
+            Bound(name, scaled(b.lower_gy), scaled(b.upper_gy)) if b.structure == name else b
+            for b in protocol.bounds
+        ),
+    )
+
+
+def _add_goals(protocol: Protocol, typed: Iterable[Goal | str]) -> Protocol:
+    targets = [target.structure for target in protocol.targets]
+    goals = [g if isinstance(g, Goal) else parse_goal(g, targets=targets) for g in typed]
+
+    def subject(goal: Goal) -> object:
+        return name_key(goal.structure), goal.metric, goal.sense, goal.unit == "cc"
+
+    replaced = {subject(goal) for goal in goals}
+    kept = [goal for goal in protocol.goals if subject(goal) not in replaced]
+    return replace(protocol, goals=tuple(dict.fromkeys((*kept, *goals))))
+
+
+def _default_goals(protocol: Protocol) -> list[Goal]:
+    defaults = []
+    for target in protocol.targets:
+        name = target.structure
+        senses = {g.sense for g in protocol.goals if name_key(g.structure) == name_key(name)}
+        if ">=" not in senses:
+            defaults.append(Goal(name, Metric("D", 95.0, "%"), ">=", 100.0, "%", TARGET_PRIORITY))
+        # A lower-dose target may hold or touch a higher one, whose dose it cannot escape.
+        if "<=" not in senses and target.dose_gy == protocol.prescription_gy:
+            defaults.append(Goal(name, Metric("D", 2.0, "%"), "<=", 107.0, "%", TARGET_PRIORITY))
+    return defaults

@@ -1,0 +1,51 @@
+"""Questions about a protocol that is valid but probably not what was meant."""
+
+from superplan.protocol.model import Goal, Protocol
+from superplan.tables import quoted
+
+_HIGHEST_USUAL_COURSE_GY = 100.0
+_USUAL_FRACTION_GY = (1.0, 34.0)  # From hyperfractionation to single-fraction lung SBRT.
+
+
+def protocol_warnings(protocol: Protocol) -> tuple[str, ...]:
+    """One sentence for each dose or goal that looks like a slip."""
+    doubts = [_course_doubt(protocol), *(_goal_doubt(goal, protocol) for goal in protocol.goals)]
+    return tuple(doubt for doubt in doubts if doubt)
+
+
+def _course_doubt(protocol: Protocol) -> str | None:
+    dose = protocol.prescription_gy
+    each = dose / protocol.fractions
+    if dose > _HIGHEST_USUAL_COURSE_GY:
+        return f"The prescription of {dose:g} Gy is unusually high; check that it is not in cGy."
+    if not _USUAL_FRACTION_GY[0] <= each <= _USUAL_FRACTION_GY[1]:
+        return (
+            f"{dose:g} Gy in {fractions_text(protocol.fractions)} is {each:.3g} Gy a fraction; "
+            "check the number of fractions, and that the prescription is for the whole course."
+        )
+    return None
+
+
+def fractions_text(count: int) -> str:
+    return f"{count} fraction{'' if count == 1 else 's'}"
+
+
+def _goal_doubt(goal: Goal, protocol: Protocol) -> str | None:
+    if goal.limit is None:
+        return None
+    on_volume = goal.metric.kind == "V"
+    dose, unit = (
+        (goal.metric.at or 0, goal.metric.at_unit) if on_volume else (goal.limit, goal.unit)
+    )
+    reference = protocol.reference_gy(goal.structure)
+    dose_gy = dose * reference / 100 if unit == "%" else dose
+    is_target = any(target.structure == goal.structure for target in protocol.targets)
+    start = f"The goal {quoted(goal)}"
+    if dose_gy > max(2 * protocol.prescription_gy, _HIGHEST_USUAL_COURSE_GY):
+        return f"{start} is far above the prescription; check that its dose is not in cGy."
+    if is_target and goal.sense == ">=" and not 0.5 * reference <= dose_gy <= 1.5 * reference:
+        return f"{start} is far from the prescription of {reference:g} Gy; check both."
+    whole = goal.metric.kind in ("Dmax", "Dmean")
+    if is_target and goal.sense == "<=" and whole and dose_gy < reference:
+        return f"{start} is below the prescription of {reference:g} Gy; check both."
+    return None

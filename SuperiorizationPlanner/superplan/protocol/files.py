@@ -1,0 +1,206 @@
+"""Protocol files, the built-in protocols among them. docs/protocols.md describes the format."""
+
+import difflib
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from superplan.errors import InputError
+from superplan.protocol.goal_list import read_goal_list
+from superplan.protocol.model import Bound, Goal, Protocol, Target
+from superplan.protocol.parse import parse_dose, parse_goal
+from superplan.tables import parse_number, quoted, read_text
+
+__all__ = [
+    "builtin_names",
+    "load_protocol",
+    "protocol_from_dict",
+    "protocol_text",
+    "protocol_to_dict",
+    "read_goal_list",
+    "save_protocol",
+]
+
+FORMAT = "superplan-protocol"
+VERSION = 1
+
+_BUILTIN = Path(__file__).parent / "builtin"
+
+
+def builtin_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in _BUILTIN.glob("*.json")))
+
+
+def load_protocol(name_or_path: str | os.PathLike[str]) -> Protocol:
+    """A built-in protocol by its name, or a protocol file by its path."""
+    path = Path(name_or_path)
+    if isinstance(name_or_path, str) and name_or_path.strip().lower() in builtin_names():
+        path = _BUILTIN / f"{name_or_path.strip().lower()}.json"
+    elif not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name.)
+        raise InputError(
+            f"There is no protocol {quoted(name_or_path)}; "
+            f"give a protocol file or one of {', '.join(builtin_names())}."
+        )
+    text = read_text(path)
+    try:
+        content = json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        remedy = "correct it" if text.lstrip()[:1] == "{" else "give a CSV as a goal list instead"
+        raise InputError(
+            f"The protocol {quoted(path.name)} is not valid JSON{where}; {remedy}."
+        ) from error
+    return protocol_from_dict(content)
+
+
+def save_protocol(protocol: Protocol, path: str | os.PathLike[str]) -> None:
+    """Write a protocol file. It appears whole or not at all, and replaces any of that name."""
+    path = Path(path)
+    partial = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        try:
+            partial.write_text(protocol_text(protocol), "utf-8", errors="backslashreplace")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{quoted(path)} cannot be written ({error.strerror}); choose another place."
+        ) from error
+
+
+def protocol_text(protocol: Protocol, *, ascii_only: bool = False) -> str:
+    """A protocol file's JSON, with one target, goal or bound a line for ease of editing."""
+    lines = []
+    for key, value in protocol_to_dict(protocol).items():
+        text = json.dumps(value, ensure_ascii=ascii_only)
+        if key in ("targets", "goals", "bounds") and value:
+            items = ",\n".join(f"    {json.dumps(v, ensure_ascii=ascii_only)}" for v in value)
+            text = f"[\n{items}\n  ]"
+        lines.append(f'  "{key}": {text}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def protocol_to_dict(protocol: Protocol) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": protocol.name,
+        "description": protocol.description,
+        "fractions": int(protocol.fractions),
+        "targets": [
+            {"structure": t.structure, "dose_gy": float(t.dose_gy)} for t in protocol.targets
+        ],
+        "goals": [
+            {"structure": g.structure, "goal": g.text, "priority": int(g.priority)}
+            for g in protocol.goals
+        ],
+        "bounds": [
+            {"structure": b.structure, "lower_gy": float(b.lower_gy), "upper_gy": float(b.upper_gy)}
+            for b in protocol.bounds
+        ],
+        "gantry_deg": [float(angle) for angle in protocol.gantry_deg],
+    }
+
+
+def protocol_from_dict(content: Mapping[str, Any]) -> Protocol:
+    """The inverse of `protocol_to_dict`. An unknown key is refused, as it may be a misspelling."""
+    _check_format(content)
+    content = _entry(
+        content,
+        "The protocol",
+        ("format", "version", "name", "targets", "fractions"),
+        ("description", "goals", "bounds", "gantry_deg"),
+    )
+    targets = []
+    for item in _list(content, "targets"):
+        entry = _entry(item, "A target", ("structure", "dose_gy"))
+        targets.append(Target(entry["structure"], _dose(entry["dose_gy"])))
+    bounds = []
+    for item in _list(content, "bounds"):
+        entry = _entry(item, "A bound", ("structure", "lower_gy", "upper_gy"))
+        bounds.append(Bound(entry["structure"], _dose(entry["lower_gy"]), _dose(entry["upper_gy"])))
+    names = [target.structure for target in targets]
+    return Protocol(
+        name=content["name"],
+        targets=tuple(targets),
+        goals=tuple(_goal(item, names) for item in _list(content, "goals")),
+        fractions=_whole(content["fractions"]),
+        bounds=tuple(bounds),
+        gantry_deg=tuple(parse_number(str(angle)) for angle in _list(content, "gantry_deg")),
+        description=str(content.get("description") or ""),
+    )
+
+
+def _check_format(content: object) -> None:
+    if not isinstance(content, Mapping) or content.get("format") != FORMAT:
+        raise InputError(f'This is not a protocol file; one has "format": "{FORMAT}".')
+    version = content.get("version")
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f'The protocol has no valid version; give it "version": {VERSION}.')
+    if version > VERSION:
+        raise InputError(
+            f"The protocol is in version {version} of the format, and this program reads up to "
+            f"{VERSION}; update SuperiorizationPlanner."
+        )
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"The protocol gives {quoted(key)} twice; keep one of them.")
+        content[key] = value
+    return content
+
+
+def _entry(
+    item: object, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> Mapping[str, Any]:
+    if not isinstance(item, Mapping):
+        raise InputError(f"{what} is {quoted(item)}; give an object with {', '.join(required)}.")
+    for key in item:
+        if key not in required + optional:
+            near = difflib.get_close_matches(str(key).lower(), required + optional, n=1)
+            remedy = f"write {near[0]!r}" if near else "remove it"
+            raise InputError(f"{what} has the unknown key {quoted(key)}; {remedy}.")
+    for key in required:
+        if key not in item:
+            raise InputError(f"{what} has no {key!r}; add it.")
+    return item
+
+
+def _list(content: Mapping[str, Any], key: str) -> list[Any]:
+    items = content.get(key)
+    if items is not None and not isinstance(items, list | tuple):
+        raise InputError(f"The protocol's {key!r} is not a list; put it in square brackets.")
+    return list(items or ())
+
+
+def _dose(value: object) -> float:
+    return parse_dose(value) if isinstance(value, str) else parse_number(str(value))
+
+
+def _whole(value: object) -> Any:
+    """`44`, `44.0` and `"44"` as an int. A fraction is left for the model to refuse."""
+    number = parse_number(str(value))
+    return int(number) if number.is_integer() else number
+
+
+def _goal(item: object, targets: list[str]) -> Goal:
+    if isinstance(item, str):
+        return parse_goal(item, targets=targets)
+    entry = _entry(item, "A goal", ("structure", "goal"), ("priority",))
+    priority = None if entry.get("priority") is None else _whole(entry["priority"])
+    goal = parse_goal(f"{entry['structure']}: {entry['goal']}", priority, targets=targets)
+    if goal.structure != str(entry["structure"]).strip():
+        raise InputError(
+            f"The goal {quoted(entry['goal'])} repeats a structure; write it like 'V60Gy <= 50%'."
+        )
+    # The stored name is kept to the letter, spaces at its ends included.
+    return Goal(entry["structure"], goal.metric, goal.sense, goal.limit, goal.unit, goal.priority)

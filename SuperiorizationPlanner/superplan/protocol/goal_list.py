@@ -1,0 +1,124 @@
+"""A list of goals from a CSV or text file."""
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from superplan.errors import InputError
+from superplan.protocol.model import MAX_GOALS, Goal
+from superplan.protocol.parse import parse_goal
+from superplan.tables import quoted, read_rows
+
+_HEADINGS = {
+    "structure": "structure structures structurename structureid roi roiname organ name",
+    "goal": "goal goals clinicalgoal constraint objective criterion metric dvhmetric parameter",
+    "sense": "sense operator comparison relation sign",
+    "limit": "limit value threshold",
+    "unit": "unit units",
+    "priority": "priority prio rank",
+}
+_ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
+# A row with a comparison or a metric in it is a goal, however broken, and never a title.
+_GOAL_LIKE = re.compile(
+    r"[<>≤≥⩽⩾≦≧]|\bd ?(mean|min|max)\b|\b[dv] ?[0-9.,]+ ?(%|c?gy|cc)|\b[dv][0-9.,]+ ?[=?]",
+    re.IGNORECASE,
+)
+
+Columns = dict[str, int]
+
+
+def read_goal_list(
+    path: str | os.PathLike[str], *, targets: Collection[str] | None = None
+) -> tuple[Goal, ...]:
+    """Goals from a table. `targets` sets the default priorities, as in `parse_goal`."""
+    return tuple(parse_goal(text, targets=targets) for text in read_goal_texts(path))
+
+
+def read_goal_texts(path: str | os.PathLike[str]) -> tuple[str, ...]:
+    """Each goal of a table as text that `parse_goal` accepts.
+
+    Only rows above the first goal may be titles. After it, a row that is not understood is
+    refused, because a goal that is silently dropped would never be judged.
+    """
+    name = quoted(Path(path).name)
+    columns: Columns = {}
+    heading: list[str] = []
+    texts: list[str] = []
+    for row in read_rows(path):
+        if found := _columns(row):
+            columns, heading = found, row
+            continue
+        try:
+            text = _headed(row, columns, heading) if columns else _unheaded(row)
+            parse_goal(text)
+        except InputError as error:
+            if texts or _GOAL_LIKE.search(" ".join(row)) or (columns and len(row) > 1):
+                raise InputError(f"In {name}, {str(error)[0].lower()}{str(error)[1:]}") from error
+            continue
+        texts.append(text)
+        if len(texts) > MAX_GOALS:
+            raise InputError(f"{name} has too many goals; keep {MAX_GOALS} or fewer.")
+    if not texts:
+        raise InputError(f"{name} has no goals; write one a row, like 'Rectum,V60Gy <= 50%'.")
+    return tuple(texts)
+
+
+def _columns(row: list[str]) -> Columns:
+    """Which column holds what, if this is the header row."""
+    words = [re.sub(r"[(\[].*|[^a-z]", "", cell.lower()) for cell in row]
+    roles = [(_ROLES[word], index) for index, word in enumerate(words) if word in _ROLES]
+    columns = dict(roles)
+    if "goal" not in columns or _GOAL_LIKE.search(" ".join(row)):
+        return {}
+    goal_columns = [index for role, index in roles if role == "goal"]
+    if len(goal_columns) == 2 and "limit" not in columns:  # Such as Metric, Constraint.
+        columns["goal"], columns["limit"] = goal_columns
+    return columns
+
+
+def _headed(row: list[str], columns: Columns, heading: list[str]) -> str:
+    if len(heading) == 1:
+        return _unheaded(row)
+    if len(row) > len(heading):
+        raise InputError(
+            f"The row {quoted(','.join(row))} has more cells than the header; "
+            "put quotes around a cell with a comma in it, or give the column a heading."
+        )
+    cells = {role: row[index] if index < len(row) else "" for role, index in columns.items()}
+    text = " ".join(cells.get(role, "") for role in ("goal", "sense", "limit", "unit")).strip()
+    unit = re.search(r"[(\[](.+)[)\]]", heading[columns["limit"]]) if "limit" in columns else None
+    if unit and cells["limit"] and text[-1].isdigit():  # A heading such as Limit (Gy).
+        text += f" {unit[1]}"
+    if "structure" in cells:
+        text = f"{cells['structure']}: {text}"
+    return _with_priority(text, cells.get("priority", ""))
+
+
+def _unheaded(row: list[str]) -> str:
+    """Structure, goal and perhaps priority, or a whole goal that decimal commas have split."""
+    priority = ""
+    if len(row) > 1 and re.fullmatch(r"[0-9]+([.,]0+)?", row[-1]) and _parses(_join(row[:-1])):
+        row, priority = row[:-1], row[-1]
+    return _with_priority(_join(row), priority)
+
+
+def _join(row: list[str]) -> str:
+    whole = len(row) == 1 or _GOAL_LIKE.search(row[0]) or re.search(r":\s*[dvDV][0-9]+$", row[0])
+    text = "" if whole else f"{row[0].removesuffix(':')}:"
+    for cell in row if whole else row[1:]:
+        text += ("," if text[-1:].isdigit() and cell[:1].isdigit() else " ") + cell
+    return text.strip()
+
+
+def _with_priority(text: str, priority: str) -> str:
+    number = re.sub(r"(?i)^(priority|prio|p)\s*|[.,]0+$", "", priority)
+    return f"{text} (priority {number})" if number else text
+
+
+def _parses(text: str) -> bool:
+    try:
+        parse_goal(text)
+    except InputError:
+        return False
+    return True
