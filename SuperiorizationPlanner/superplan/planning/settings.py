@@ -1,16 +1,38 @@
 """Everything about a run that is neither the patient nor the protocol."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
 
 from superplan.arrays import Vector
-from superplan.machine.beam import Beam, load_beam
-from superplan.machine.density import DensityCurve, default_density_curve
+from superplan.errors import InputError
+from superplan.machine.beam import Beam, beam_from_dict, beam_to_dict, load_beam
+from superplan.machine.density import (
+    MAX_DENSITY,
+    DensityCurve,
+    curve_from_dict,
+    curve_to_dict,
+    default_density_curve,
+)
+
+_LENGTHS = {
+    "beamlet_mm": ("The beamlet width in mm", 2.0, 20.0),
+    "grid_mm": ("The dose grid's spacing in mm", 1.0, 10.0),
+    "start": ("The starting intensity", 0.0, 1000.0),
+}
+_COUNTS = {
+    "max_sweeps": ("The limit on sweeps", 1, 100_000),
+    "improve_sweeps": ("The number of improving sweeps", 0, 100_000),
+    "max_segments": ("The limit on segments", 1, 5000),
+    "seed": ("The seed", 0, 2**32 - 1),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to plan. The defaults serve every case; docs/usage.md describes each setting."""
+    """How to plan. The defaults serve every case; docs/api.md describes each setting."""
 
     gantry_deg: tuple[float, ...] = ()  # Empty: the protocol's, or else seven equispaced.
     isocenter_lps: Vector | None = None  # None: the targets' centre.
@@ -26,3 +48,65 @@ class Settings:
     sequence: bool = False
     max_segments: int = 120
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        clean: dict[str, object] = {
+            name: _number(getattr(self, name), *rule) for name, rule in _LENGTHS.items()
+        }
+        for name, (what, low, high) in _COUNTS.items():
+            count = getattr(self, name)
+            if not isinstance(count, Integral) or not low <= int(count) <= high:
+                raise InputError(f"{what} is {count!r}; give a whole number from {low} to {high}.")
+            clean[name] = int(count)
+        clean["gantry_deg"] = tuple(
+            _number(angle, "A gantry angle", -360, 360) % 360 for angle in self.gantry_deg
+        )
+        if self.isocenter_lps is not None:
+            if len(self.isocenter_lps) != 3:
+                raise InputError("The isocentre is not three numbers; give its x, y and z in mm.")
+            clean["isocenter_lps"] = tuple(
+                _number(value, "A coordinate of the isocentre", -10_000, 10_000)
+                for value in self.isocenter_lps
+            )
+        clean["density_overrides"] = {
+            name: _number(density, f"The relative density for {name!r}", 0, MAX_DENSITY)
+            for name, density in self.density_overrides.items()
+        }
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+
+    def _geometry(self) -> tuple[object, ...]:
+        """The settings on which the matrix depends. Where overrides overlap, their order counts."""
+        beams = self.gantry_deg, self.isocenter_lps, self.beam, self.beamlet_mm
+        return beams, self.density_curve, tuple(self.density_overrides.items()), self.grid_mm
+
+
+def _number(value: object, what: str, low: float, high: float) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value) or not low <= float(value) <= high:
+        raise InputError(f"{what} is {value}; give a number from {low:g} to {high:g}.")
+    return float(value)
+
+
+def settings_to_dict(settings: Settings) -> dict[str, Any]:
+    """The settings in the types that JSON has, with the beam and the density curve in full."""
+    return {
+        **{entry.name: getattr(settings, entry.name) for entry in fields(settings)},
+        "gantry_deg": list(settings.gantry_deg),
+        "isocenter_lps": settings.isocenter_lps and list(settings.isocenter_lps),
+        "beam": beam_to_dict(settings.beam),
+        "density_curve": curve_to_dict(settings.density_curve),
+        "density_overrides": dict(settings.density_overrides),
+    }
+
+
+def settings_from_dict(data: Mapping[str, Any]) -> Settings:
+    """The inverse of `settings_to_dict`. A setting that is left out takes its default."""
+    entries = dict(data)
+    unknown = sorted(set(entries) - {entry.name for entry in fields(Settings)})
+    if unknown:
+        raise InputError(f"The setting {unknown[0]!r} is unknown; update SuperiorizationPlanner.")
+    if "beam" in entries:
+        entries["beam"] = beam_from_dict(entries["beam"])
+    if "density_curve" in entries:
+        entries["density_curve"] = curve_from_dict(entries["density_curve"])
+    return Settings(**entries)
