@@ -1,0 +1,160 @@
+"""A patient, a protocol and settings made ready to solve: fields, dose model and matrix."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from superplan.arrays import Floats, Ints, Mask
+from superplan.dose.checks import plan_warnings
+from superplan.dose.model import DoseModel, Probe
+from superplan.dose.size import check_matrix_size
+from superplan.dvh.sample import Samples, sample
+from superplan.fields.directions import equispaced
+from superplan.fields.model import Field
+from superplan.fields.place import place_fields
+from superplan.patient import raster
+from superplan.patient.model import Patient
+from superplan.planning.cache import Cache
+from superplan.planning.rows import Rows, Surroundings, structure_rows, tissue_rows
+from superplan.planning.settings import Settings
+from superplan.protocol.match import resolve
+from superplan.protocol.model import Protocol
+from superplan.solver.art import Art
+
+DEFAULT_FIELDS = 7
+# The most by which a row of the short-ranged matrix is scaled up to stand for its scatter tail.
+MAX_TAIL_GAIN = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A structure's rows in the matrix. `mean_row` gives their mean dose."""
+
+    rows: Ints
+    mean_row: int
+    cc: Floats
+    distance_mm: Floats
+    probe: Probe
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Case:
+    """`protocol` has the patient's names, and `settings` the angles and isocentre in use.
+
+    `blocks` has the rows of each structure that the protocol names, and `tissue` those of the
+    body outside the targets. `unit` is the uniform intensity that gives the prescription.
+    """
+
+    patient: Patient
+    protocol: Protocol
+    settings: Settings
+    fields: tuple[Field, ...]
+    model: DoseModel
+    samples: Mapping[str, Samples]
+    in_targets: Mask
+    blocks: Mapping[str, Block]
+    tissue: Block
+    art: Art
+    unit: float
+    warnings: tuple[str, ...]
+
+    def row_dose(self, maps: Sequence[Floats]) -> Floats:
+        """Every row's dose, scatter tails included."""
+        dose = np.empty(self.art.matrix.shape[0])
+        for block in (*self.blocks.values(), self.tissue):
+            dose[block.rows] = block.probe.dose(maps)
+            dose[block.mean_row] = _mean_weights(block.cc) @ dose[block.rows]
+        return dose
+
+
+def prepare(
+    patient: Patient,
+    protocol: Protocol,
+    settings: Settings,
+    cache: Cache,
+    stage: Callable[[str], None],
+) -> Case:
+    """Build what the cache lacks. `stage` is told of each stage as it starts."""
+    stage("fields")
+    protocol, match_warnings = resolve(protocol, patient)
+    names = tuple(target.structure for target in protocol.targets)
+    targets = [patient.structure(name) for name in names]
+    x, y, z = (float(value) for value in settings.isocenter_lps or raster.centre_lps(targets))
+    angles = settings.gantry_deg or protocol.gantry_deg or equispaced(DEFAULT_FIELDS)
+    settings = replace(settings, gantry_deg=tuple(angles), isocenter_lps=(x, y, z))
+    kept = partial(cache._get, patient)
+    key = (names, settings._geometry())
+
+    def make_model() -> tuple[tuple[Field, ...], DoseModel, tuple[str, ...], Mask]:
+        beam, overrides = settings.beam, settings.density_overrides
+        fields = place_fields(patient, targets, angles, (x, y, z), beam, settings.beamlet_mm)
+        model = DoseModel(
+            patient, fields, beam, settings.density_curve, overrides, settings.grid_mm
+        )
+        inside = np.logical_or.reduce([raster.mask(target, model.grid) for target in targets])
+        return fields, model, plan_warnings(model, targets), inside
+
+    fields, model, model_warnings, in_targets = kept("model", key, make_model)
+
+    stage("structures")
+    samples = kept(
+        "samples", None, lambda: {s.name: sample(s) for s in patient.structures if s.slabs}
+    )
+    around = kept("surroundings", names, lambda: [Surroundings(target) for target in targets])
+    named = {*names, *(goal.structure for goal in protocol.goals)}
+    named |= {bound.structure for bound in protocol.bounds if bound.structure != patient.body}
+    rows: dict[str | None, Rows] = {}
+    for name in patient.names:
+        if name in named and name in samples and len(samples[name].cc):
+            pick = partial(structure_rows, patient.structure(name), samples[name], around)
+            rows[name] = kept(("rows", name), names, partial(pick, name in names))
+    body = patient.structure(patient.body)
+    rows[None] = kept("tissue", key, partial(tissue_rows, body, model.grid, in_targets, around))
+    check_matrix_size(sum(len(part.cc) for part in rows.values()), fields)
+
+    blocks: dict[str | None, Block] = {}
+    first = 0
+    for label, part in rows.items():
+        stage("matrix")
+        probe = kept(("probe", label), key, partial(model.probe, part.points_lps))
+        last = first + len(part.cc)
+        blocks[label] = Block(np.arange(first, last), last, part.cc, part.distance_mm, probe)
+        first = last + 1
+    uniform = [field.open.astype(np.float64) for field in fields]
+    art = kept("matrix", (key, tuple(rows)), lambda: _stack(list(blocks.values()), uniform))
+    top = blocks[max(protocol.targets, key=lambda target: target.dose_gy).structure]
+    return Case(
+        patient=patient,
+        protocol=protocol,
+        settings=settings,
+        fields=fields,
+        model=model,
+        samples=samples,
+        in_targets=in_targets,
+        blocks={name: block for name, block in blocks.items() if name is not None},
+        tissue=blocks[None],
+        art=art,
+        unit=protocol.prescription_gy / float(_mean_weights(top.cc) @ top.probe.dose(uniform)),
+        warnings=(*patient.warnings, *match_warnings, *model_warnings),
+    )
+
+
+def _mean_weights(cc: Floats) -> Floats:
+    return cc / (cc.sum() or 1)
+
+
+def _stack(blocks: Sequence[Block], uniform: Sequence[Floats]) -> Art:
+    """The blocks' rows, each scaled to give the true dose of open fields, and their means."""
+    parts = []
+    for block in blocks:
+        matrix = sparse.csr_array(block.probe.matrix)
+        near = np.maximum(matrix @ np.ones(matrix.shape[1], np.float32), 1e-12)
+        gain = np.clip(block.probe.dose(uniform) / near, 1, MAX_TAIL_GAIN).astype(np.float32)
+        data = matrix.data * np.repeat(gain, np.diff(matrix.indptr))
+        scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        mean = _mean_weights(block.cc).astype(np.float32) @ scaled
+        parts += [scaled, sparse.csr_array(mean[None])]
+    return Art(sparse.vstack(parts, format="csr"))

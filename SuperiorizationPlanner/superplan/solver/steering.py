@@ -1,0 +1,81 @@
+"""Dose bounds that follow the goals from sweep to sweep."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from superplan.arrays import Floats, Mask
+from superplan.solver.art import Art, Intervals
+from superplan.solver.demand import Demand
+
+E = lambda k, v: float(os.environ.get(k, v))
+RELAXATION = E("RELAX", 0.5)
+MARGIN = E("MARGIN", 0.002)
+REACH = E("REACH", 0.05)
+REACH_VOLUME = E("REACHV", 0.05)
+GAIN = E("GAIN", 0.5)
+MAX_SHIFT = E("CAP", 0.1)
+YIELD = E("YIELD", 0.8)
+REGAIN = E("REGAIN", 1.1)
+PATIENCE = E("PATIENCE", 8)
+
+
+class Steering:
+    def __init__(self, demands: Sequence[Demand], art: Art, scale_gy: float) -> None:
+        self.demands = list(demands)
+        self._art = art
+        self._scale_gy = scale_gy
+        self._shifts = [np.zeros(len(demand.rows)) for demand in demands]
+        self._ranks = np.array([demand.rank for demand in demands])
+        self.strength = np.ones(len(demands))
+        self._waited = np.zeros(len(demands))
+        self._pressed: list[Intervals] = []
+
+    def intervals(self, dose: Floats, bias_gy: Floats) -> list[Intervals]:
+        self._pressed = [self._bound(i, dose, bias) for i, bias in enumerate(bias_gy)]
+        return self._pressed
+
+    def _bound(self, index: int, dose: Floats, bias_gy: float) -> Intervals:
+        demand, shift = self.demands[index], self._shifts[index]
+        signed = demand.sign * dose[demand.rows]
+        aim = demand.sign * (demand.dose_gy - bias_gy) - MARGIN * self._scale_gy
+        order = np.argsort(-signed)
+        passed_cc = np.cumsum(demand.cc[order])
+        allowed_cc = demand.allowed_cc
+        if demand.by_volume:
+            beyond_cc = demand.cc[signed > aim].sum()
+            allowed_cc = max(allowed_cc, beyond_cc - REACH_VOLUME * passed_cc[-1])
+        exempt = min(int(np.searchsorted(passed_cc, allowed_cc)), len(order) - 1)
+        held = order[exempt:]
+        if not demand.by_volume:
+            aim = max(aim, signed[held[0]] - REACH * self._scale_gy)
+        shift[order[:exempt]] *= 0.5
+        shift[held] = np.clip(
+            shift[held] + GAIN * (signed[held] - aim), 0, MAX_SHIFT * self._scale_gy
+        )
+        bound = demand.sign * (aim - shift[held])
+        lower, upper = (-np.inf, bound) if demand.sign > 0 else (bound, np.inf)
+        return Intervals.of(demand.rows[held], lower, upper, RELAXATION * self.strength[index])
+
+    def give_way(self, missed: Mask, dose: Floats) -> None:
+        self._waited = np.where(missed, self._waited + 1, np.maximum(self._waited - 1, 0))
+        self._waited = np.minimum(self._waited, PATIENCE + 3)
+        stuck = missed & (self._waited > PATIENCE)
+        outranked = self._ranks[:, None] > self._ranks[None, :]
+        free = ~(outranked & missed).any(axis=1)
+        self.strength[free] = np.minimum(self.strength[free] * REGAIN, 1)
+        if (outranked & stuck).any():
+            blame = np.where(outranked & stuck, self.opposition(dose), 0)
+            worst = np.maximum(blame.max(axis=0), 1e-12)
+            self.strength *= YIELD ** np.clip(blame / worst, 0, 1).max(axis=1)
+
+    def opposition(self, dose: Floats) -> Floats:
+        """Entry [i, j] is the share of demand j's pull on the fluence that demand i undoes."""
+        pulls = np.zeros((len(self.demands), self._art.matrix.shape[1]))
+        for pull, demand, bounds in zip(pulls, self.demands, self._pressed, strict=True):
+            force = bounds.excess(dose) * bounds.relaxation / self._art.norms_squared[bounds.rows]
+            active = force > 0
+            pull += demand.sign * (force[active] @ self._art.matrix[bounds.rows[active]])
+        products = pulls @ pulls.T
+        return -products / np.maximum(np.diag(products), 1e-30)
