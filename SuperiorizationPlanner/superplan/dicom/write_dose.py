@@ -1,0 +1,57 @@
+"""A dose as an RT Dose."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydicom.dataset import Dataset
+from pydicom.tag import Tag
+from pydicom.uid import RTDoseStorage
+
+from superplan.about import RESEARCH_NOTICE
+from superplan.dicom.write_common import decimal, fill, new_object, now, referring
+from superplan.grid import Dose
+from superplan.patient.model import Reference
+
+# Below 2**31, since some readers take the pixels for signed.
+_HIGHEST_PIXEL = 2e9
+
+
+def rt_dose(dose: Dose, plan: Reference, tags: Mapping[str, str], description: str) -> Dataset:
+    """The whole course in Gy, along the patient's axes whatever the position."""
+    gy = dose.gy.astype(np.float64)
+    if not np.isfinite(gy).all():
+        raise ValueError("The dose is not finite.")
+    # Pixels are scaled by the factor as a reader will find it, not as it was computed.
+    scaling = float(decimal(max(gy.max(), 1.0) / _HIGHEST_PIXEL))
+    frames, rows, columns = dose.grid.shape
+    x_mm, y_mm, z_mm = dose.grid.spacing_mm
+    date, time = now()
+    return fill(
+        new_object(RTDoseStorage, "RTDOSE", description, tags),
+        OperatorsName="",
+        ContentDate=date,
+        ContentTime=time,
+        ImagePositionPatient=dose.grid.origin_lps,
+        ImageOrientationPatient=[1, 0, 0, 0, 1, 0],
+        PixelSpacing=[y_mm, x_mm],
+        SliceThickness=z_mm,
+        GridFrameOffsetVector=z_mm * np.arange(frames),
+        FrameIncrementPointer=Tag("GridFrameOffsetVector"),
+        NumberOfFrames=frames,
+        Rows=rows,
+        Columns=columns,
+        SamplesPerPixel=1,
+        PhotometricInterpretation="MONOCHROME2",
+        BitsAllocated=32,
+        BitsStored=32,
+        HighBit=31,
+        PixelRepresentation=0,
+        DoseUnits="GY",
+        DoseType="PHYSICAL",
+        DoseSummationType="PLAN",
+        DoseComment=RESEARCH_NOTICE,
+        TissueHeterogeneityCorrection="IMAGE",
+        DoseGridScaling=scaling,
+        ReferencedRTPlanSequence=referring([plan]),
+        PixelData=np.rint(gy.clip(0) / scaling).astype("<u4").tobytes(),
+    )

@@ -1,0 +1,176 @@
+"""A plan's fields and segments as an RT Plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydicom.dataset import Dataset
+from pydicom.uid import RTPlanStorage
+
+from superplan.about import RESEARCH_NOTICE
+from superplan.delivery.model import Delivery
+from superplan.dicom.write_common import fill, item, new_object, now, referring, short_text
+from superplan.fields.model import Field
+from superplan.machine.beam import Beam
+from superplan.patient.model import Identity
+from superplan.planning.result import Plan
+
+# No clinic's machine has this name, so no importer assigns the plan to one unasked.
+_MACHINE = "RESEARCH"
+_IDEAL = "Ideal fluence, not deliverable: the fields have no leaves and no MU."
+
+
+def rt_plan(plan: Plan, identity: Identity) -> Dataset:
+    """The plan, referring to the structure set in `identity`.
+
+    Ideal fluence has only its fields' geometry: any MU would describe open fields, whose dose is
+    not the plan's. A sequenced plan leaves out a field that has no segments.
+    """
+    if identity.structure_set is None:
+        raise ValueError("An RT Plan needs a structure set to refer to.")
+    deliveries = plan.deliveries or (Delivery(()),) * len(plan.fields)
+    sequenced = any(delivery.mu_per_fraction > 0 for delivery in deliveries)
+    beams, metersets = [], []
+    for number, (field, delivery) in enumerate(zip(plan.fields, deliveries, strict=True), 1):
+        if not sequenced:
+            beams.append(_ideal_beam(number, field, plan.settings.beam))
+            metersets.append(item(ReferencedBeamNumber=number))
+        elif delivery.mu_per_fraction > 0:
+            beams.append(_sequenced_beam(number, field, plan.settings.beam, delivery))
+            metersets.append(
+                item(ReferencedBeamNumber=number, BeamMeterset=delivery.mu_per_fraction)
+            )
+    name = "Research plan, step and shoot" if sequenced else "Research plan, not deliverable"
+    date, time = now()
+    return fill(
+        new_object(RTPlanStorage, "RTPLAN", name, identity.tags),
+        OperatorsName="",
+        RTPlanLabel="RESEARCH",
+        RTPlanName=name,
+        RTPlanDescription=RESEARCH_NOTICE if sequenced else f"{RESEARCH_NOTICE} {_IDEAL}",
+        RTPlanDate=date,
+        RTPlanTime=time,
+        PlanIntent="RESEARCH",
+        ApprovalStatus="UNAPPROVED",
+        RTPlanGeometry="PATIENT",
+        ReferencedStructureSetSequence=referring([identity.structure_set]),
+        PrescriptionDescription=short_text(plan.protocol.name, 1024),
+        DoseReferenceSequence=[
+            item(
+                DoseReferenceNumber=number,
+                DoseReferenceStructureType="SITE",
+                DoseReferenceDescription=short_text(target.structure),
+                DoseReferenceType="TARGET",
+                TargetPrescriptionDose=target.dose_gy,
+            )
+            for number, target in enumerate(plan.protocol.targets, 1)
+        ],
+        PatientSetupSequence=[
+            item(
+                PatientSetupNumber=1,
+                PatientPosition=plan.patient.position,
+                SetupTechnique="ISOCENTRIC",
+            )
+        ],
+        FractionGroupSequence=[
+            item(
+                FractionGroupNumber=1,
+                NumberOfFractionsPlanned=plan.protocol.fractions,
+                NumberOfBeams=len(beams),
+                NumberOfBrachyApplicationSetups=0,
+                ReferencedBeamSequence=metersets,
+            )
+        ],
+        BeamSequence=beams,
+    )
+
+
+def _ideal_beam(number: int, field: Field, beam: Beam) -> Dataset:
+    points = [item(ControlPointIndex=index, CumulativeMetersetWeight=None) for index in (0, 1)]
+    fill(points[0], BeamLimitingDevicePositionSequence=[])
+    return fill(_beam(number, field, beam, points), BeamDescription=_IDEAL)
+
+
+def _sequenced_beam(number: int, field: Field, beam: Beam, delivery: Delivery) -> Dataset:
+    dataset = _beam(number, field, beam, list(_control_points(delivery)))
+    mlc = beam.mlc
+    leaves = _device("MLCX", mlc.source_distance_mm, len(mlc.leaf_boundaries_mm) - 1)
+    dataset.BeamLimitingDeviceSequence.append(
+        fill(leaves, LeafPositionBoundaries=mlc.leaf_boundaries_mm)
+    )
+    return fill(dataset, BeamDescription=RESEARCH_NOTICE, FinalCumulativeMetersetWeight=1)
+
+
+def _control_points(delivery: Delivery) -> Iterator[Dataset]:
+    """Two for each segment: the beam is on within a pair, and the leaves move between pairs."""
+    mu = np.cumsum([0.0, *(segment.mu_per_fraction for segment in delivery.segments)])
+    for index, segment in enumerate(delivery.segments):
+        leaves_mm = np.concatenate([segment.left_mm, segment.right_mm])
+        for end in (0, 1):
+            yield item(
+                ControlPointIndex=2 * index + end,
+                CumulativeMetersetWeight=mu[index + end] / mu[-1],
+                BeamLimitingDevicePositionSequence=[
+                    item(RTBeamLimitingDeviceType="MLCX", LeafJawPositions=leaves_mm)
+                ],
+            )
+
+
+def _beam(number: int, field: Field, beam: Beam, points: list[Dataset]) -> Dataset:
+    """A beam with jaws. Its first control point gains everything that never changes."""
+    jaws = [
+        item(RTBeamLimitingDeviceType=kind, LeafJawPositions=edges_mm[[0, -1]])
+        for kind, edges_mm in (("ASYMX", field.x_edges_mm), ("ASYMY", field.y_edges_mm))
+    ]
+    gantry_deg = round(field.gantry_deg, 6) % 360
+    fill(
+        points[0],
+        BeamLimitingDevicePositionSequence=[*jaws, *points[0].BeamLimitingDevicePositionSequence],
+        NominalBeamEnergy=beam.energy_mv,
+        GantryAngle=gantry_deg,
+        GantryRotationDirection="NONE",
+        BeamLimitingDeviceAngle=0,
+        BeamLimitingDeviceRotationDirection="NONE",
+        PatientSupportAngle=0,
+        PatientSupportRotationDirection="NONE",
+        TableTopEccentricAngle=0,
+        TableTopEccentricRotationDirection="NONE",
+        TableTopPitchAngle=0.0,
+        TableTopPitchRotationDirection="NONE",
+        TableTopRollAngle=0.0,
+        TableTopRollRotationDirection="NONE",
+        TableTopVerticalPosition=None,
+        TableTopLongitudinalPosition=None,
+        TableTopLateralPosition=None,
+        IsocenterPosition=field.isocenter_lps,
+    )
+    return item(
+        BeamNumber=number,
+        BeamName=f"F{number} G{gantry_deg:.4g}",
+        # The standard calls step and shoot static, as nothing moves while the beam is on.
+        BeamType="STATIC",
+        RadiationType="PHOTON",
+        PrimaryFluenceModeSequence=[item(FluenceMode="STANDARD")],
+        TreatmentMachineName=_MACHINE,
+        TreatmentDeliveryType="TREATMENT",
+        PrimaryDosimeterUnit="MU",
+        SourceAxisDistance=field.source_distance_mm,
+        BeamLimitingDeviceSequence=[
+            _device("ASYMX", beam.jaw_x_distance_mm, 1),
+            _device("ASYMY", beam.jaw_y_distance_mm, 1),
+        ],
+        ReferencedPatientSetupNumber=1,
+        NumberOfWedges=0,
+        NumberOfCompensators=0,
+        NumberOfBoli=0,
+        NumberOfBlocks=0,
+        NumberOfControlPoints=len(points),
+        ControlPointSequence=points,
+    )
+
+
+def _device(kind: str, source_distance_mm: float, pairs: int) -> Dataset:
+    return item(
+        RTBeamLimitingDeviceType=kind,
+        SourceToBeamLimitingDeviceDistance=source_distance_mm,
+        NumberOfLeafJawPairs=pairs,
+    )

@@ -1,0 +1,90 @@
+"""Write everything about a plan into a folder."""
+
+import json
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from superplan.dicom.write import missing_files, our_patient_files
+from superplan.dicom.write_common import encode, file_start, is_our_dicom, reference_to
+from superplan.dicom.write_dose import rt_dose
+from superplan.dicom.write_plan import rt_plan
+from superplan.errors import InputError
+from superplan.output import dvh_table, report, summary
+from superplan.output.folder import check_folder, publish
+from superplan.patient.model import Identity
+from superplan.planning.result import Plan
+
+# In the order in which they appear. The summary is last, and so shows that an export is whole.
+PLAN_FILES = ("rtplan.dcm", "rtdose.dcm", "dvh.csv", "report.html", "summary.json")
+
+_SIGNATURES = {
+    "dvh.csv": dvh_table.SIGNATURE,
+    "report.html": report.SIGNATURE,
+    "summary.json": f'"format": "{summary.FORMAT}"',
+}
+
+
+def check_destination(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Refuse a folder that `export` would refuse for any plan. Nothing is written."""
+    _replaceable(Path(folder), overwrite)
+
+
+def export(plan: Plan, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
+    """Write the plan's files into `folder`, all of them or none, and return their paths.
+
+    The CT and the structures are written too, unless they came from DICOM. With `overwrite`, an
+    earlier export is replaced as a whole. A file that is not from an export is never touched.
+    """
+    started = time.perf_counter()
+    folder = Path(folder)
+    replaced = _replaceable(folder, overwrite)
+    patient, files = missing_files(plan.patient)
+    if overwrite:
+        replaced = _unused_patient_files(folder, patient.identity) + replaced
+
+    plan_dataset = rt_plan(plan, patient.identity)
+    description = "Research dose, " + ("segments" if plan.deliveries else "ideal fluence")
+    dose_dataset = rt_dose(
+        plan.dose, reference_to(plan_dataset), patient.identity.tags, description
+    )
+    uids = {"rtplan": str(plan_dataset.SOPInstanceUID), "rtdose": str(dose_dataset.SOPInstanceUID)}
+    plan = replace(plan, patient=patient)
+    files["rtplan.dcm"] = encode(plan_dataset)
+    files["rtdose.dcm"] = encode(dose_dataset)
+    files["dvh.csv"] = dvh_table.dvh_csv(plan).encode("utf-8-sig", errors="replace")
+    files["report.html"] = report.report_html(plan, uids).encode()
+    timed = replace(plan, seconds={**plan.seconds, "export": time.perf_counter() - started})
+    content = summary.summary(timed) | {"uids": uids, "files": [*files, "summary.json"]}
+    files["summary.json"] = (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+    return publish(files, folder, replaced)
+
+
+def _replaceable(folder: Path, overwrite: bool) -> list[str]:
+    """The files of an earlier plan in `folder`, if they may go and nothing else is in the way."""
+    ours = [name for name in PLAN_FILES if _is_ours(folder / name)]
+    check_folder(folder, PLAN_FILES, ours)
+    if ours and not overwrite:
+        raise InputError(
+            f"{folder} already holds a plan ({ours[0]}); "
+            "choose another folder, or ask to overwrite it."
+        )
+    return ours
+
+
+def _is_ours(path: Path) -> bool:
+    start = file_start(path)
+    signature = _SIGNATURES.get(path.name)
+    return is_our_dicom(start) if signature is None else signature.encode() in start
+
+
+def _unused_patient_files(folder: Path, identity: Identity) -> list[str]:
+    """An earlier export's CT and structures, unless they are the very ones the new plan uses."""
+    used = [
+        reference.sop_instance_uid.encode()
+        for reference in (*identity.ct_slices, identity.structure_set)
+        if reference is not None
+    ]
+    starts = {name: file_start(folder / name) for name in our_patient_files(folder)}
+    return [name for name, start in starts.items() if not any(uid in start for uid in used)]
