@@ -21,8 +21,9 @@ from superplan.planning.cache import Cache
 from superplan.planning.rows import Rows, Surroundings, structure_rows, tissue_rows
 from superplan.planning.settings import Settings
 from superplan.protocol.match import resolve
-from superplan.protocol.model import Protocol
+from superplan.protocol.model import Goal, Metric, Protocol
 from superplan.solver.art import Art
+from superplan.tables import quoted
 
 DEFAULT_FIELDS = 7
 # The most by which a row of the short-ranged matrix is scaled up to stand for its scatter tail.
@@ -35,6 +36,7 @@ class Block:
 
     rows: Ints
     mean_row: int
+    points_lps: Floats
     cc: Floats
     distance_mm: Floats
     probe: Probe
@@ -80,6 +82,7 @@ def prepare(
     """Build what the cache lacks. `stage` is told of each stage as it starts."""
     stage("fields")
     protocol, match_warnings = resolve(protocol, patient)
+    protocol, coverage_warnings = _with_coverage(protocol)
     names = tuple(target.structure for target in protocol.targets)
     targets = [patient.structure(name) for name in names]
     x, y, z = (float(value) for value in settings.isocenter_lps or raster.centre_lps(targets))
@@ -121,7 +124,8 @@ def prepare(
         stage("matrix")
         probe = kept(("probe", label), key, partial(model.probe, part.points_lps))
         last = first + len(part.cc)
-        blocks[label] = Block(np.arange(first, last), last, part.cc, part.distance_mm, probe)
+        numbers = np.arange(first, last)
+        blocks[label] = Block(numbers, last, part.points_lps, part.cc, part.distance_mm, probe)
         first = last + 1
     uniform = [field.open.astype(np.float64) for field in fields]
     art = kept("matrix", (key, tuple(rows)), lambda: _stack(list(blocks.values()), uniform))
@@ -138,8 +142,23 @@ def prepare(
         tissue=blocks[None],
         art=art,
         unit=protocol.prescription_gy / float(_mean_weights(top.cc) @ top.probe.dose(uniform)),
-        warnings=(*patient.warnings, *match_warnings, *model_warnings),
+        warnings=(*patient.warnings, *match_warnings, *coverage_warnings, *model_warnings),
     )
+
+
+def _with_coverage(protocol: Protocol) -> tuple[Protocol, list[str]]:
+    """Give every target a lower limit. Without one, no dose at all would meet every goal."""
+    covered = {goal.structure for goal in protocol.goals if goal.sense == ">="}
+    added = [
+        Goal(target.structure, Metric("D", 95.0, "%"), ">=", 100.0, "%")
+        for target in protocol.targets
+        if target.structure not in covered
+    ]
+    warnings = [
+        f"The target {quoted(goal.structure)} had no lower limit, so {goal.text} was added."
+        for goal in added
+    ]
+    return replace(protocol, goals=(*protocol.goals, *added)), warnings
 
 
 def _mean_weights(cc: Floats) -> Floats:
@@ -157,4 +176,4 @@ def _stack(blocks: Sequence[Block], uniform: Sequence[Floats]) -> Art:
         scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
         mean = _mean_weights(block.cc).astype(np.float32) @ scaled
         parts += [scaled, sparse.csr_array(mean[None])]
-    return Art(sparse.vstack(parts, format="csr"))
+    return Art(sparse.vstack(parts, format="csr"), means=[block.mean_row for block in blocks])

@@ -1,0 +1,72 @@
+"""Goals restated for the solver, and the order in which they count."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from superplan.dvh.histogram import Dvh
+from superplan.dvh.judge import GoalResult, goal_point
+from superplan.planning.case import Case
+from superplan.planning.estimate import Estimate
+from superplan.protocol.model import Goal, Protocol
+from superplan.solver.demand import Demand
+
+# Misses that differ by less than this share of the prescription or of the volume rank alike.
+MISS_STEP = 0.001
+
+
+def rank(goal: Goal, protocol: Protocol) -> int:
+    """Lower comes first. At one priority, targets come before organs."""
+    is_target = any(target.structure == goal.structure for target in protocol.targets)
+    return 2 * goal.priority + (not is_target)
+
+
+def demands(case: Case) -> dict[int, Demand]:
+    """A demand for each goal that has a limit and can be judged, by its place in the protocol."""
+    found = {}
+    for index, goal in enumerate(case.protocol.goals):
+        block = case.blocks.get(goal.structure)
+        if block is None or goal.limit is None:
+            continue
+        whole = Dvh.from_samples(np.zeros(1), block.cc.sum(keepdims=True))
+        if not whole.defines(goal.metric):
+            continue
+        reference_gy = case.protocol.reference_gy(goal.structure)
+        sign = 1 if goal.sense == "<=" else -1
+        order = rank(goal, case.protocol)
+        point = goal_point(goal, whole, reference_gy)
+        if point is None:
+            dose_gy = goal.limit / 100 * reference_gy if goal.unit == "%" else goal.limit
+            rows = np.array([block.mean_row])
+            found[index] = Demand(rows, np.ones(1), sign, dose_gy, 0.0, False, order)
+            continue
+        dose_gy, percent = point
+        allowed_cc = (percent if sign > 0 else 100 - percent) / 100 * whole.volume_cc
+        if allowed_cc < whole.volume_cc:
+            by_volume = goal.metric.kind == "V"
+            found[index] = Demand(block.rows, block.cc, sign, dose_gy, allowed_cc, by_volume, order)
+    return found
+
+
+def bias_gy(goal: Goal, demand: Demand, estimate: Estimate) -> float:
+    """How far the final dose is expected to lie above the rows' where the demand is decided."""
+    raw, corrected = estimate.raw[goal.structure], estimate.dvhs[goal.structure]
+    if goal.metric.kind == "Dmean":
+        return corrected.mean_gy - raw.mean_gy
+    cc = demand.allowed_cc if demand.sign > 0 else raw.volume_cc - demand.allowed_cc
+    return corrected.dose_at(cc) - raw.dose_at(cc)
+
+
+def misses(case: Case, results: Sequence[GoalResult]) -> tuple[int, ...]:
+    """The sum of the misses at each rank, in whole steps. All zero means that all are met."""
+    protocol = case.protocol
+    sums = dict.fromkeys(sorted(rank(goal, protocol) for goal in protocol.goals), 0.0)
+    for result in results:
+        goal = result.goal
+        if result.miss > 0:
+            whole = {"%": 100.0, "Gy": protocol.prescription_gy}.get(goal.unit)
+            sums[rank(goal, protocol)] += result.miss / (
+                whole or float(case.samples[goal.structure].cc.sum())
+            )
+    return tuple(math.ceil(total / MISS_STEP) for total in sums.values())

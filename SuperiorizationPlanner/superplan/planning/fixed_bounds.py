@@ -1,0 +1,77 @@
+"""The paper's way: fixed bounds steer, and the goals only judge."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from superplan.dvh.judge import GoalResult
+from superplan.patient import raster
+from superplan.planning.assess import Assessment
+from superplan.planning.case import Block, Case
+from superplan.planning.estimate import Estimate
+from superplan.protocol.model import Bound
+from superplan.solver.art import Intervals
+from superplan.solver.superiorize import Steps
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What the paper leaves open. `step` is per beamlet, as a share of the uniform intensity."""
+
+    target_relaxation: float = 1.0
+    organ_relaxation: float = 0.02
+    body_relaxation: float = 0.005
+    step: float = 0.04
+    ratio: float = 0.995
+    perturbations: int = 10
+    shuffle: bool = True
+
+
+class FixedBounds:
+    """Each point has one structure's bounds: a target's, else an organ's, else the body's.
+
+    A sweep visits the body, the organs and last the targets, each in one seeded random order.
+    """
+
+    improve_sweeps = 0
+
+    def __init__(self, case: Case, tuning: Tuning) -> None:
+        patient, protocol = case.patient, case.protocol
+        rng = np.random.default_rng(case.settings.seed)
+        targets = [target.structure for target in protocol.targets]
+        bounds = [b for b in protocol.bounds if b.structure in (*case.blocks, patient.body)]
+        inner = [bound for bound in bounds if bound.structure != patient.body]
+        organs = [bound for bound in inner if bound.structure not in targets]
+        dosed = sorted(set(inner) - set(organs), key=lambda b: (b.lower_gy, b.structure))
+
+        def part(bound: Bound, block: Block, winners: list[Bound], relaxation: float) -> Intervals:
+            free = np.ones(len(block.rows), dtype=bool)
+            for winner in winners:
+                free &= ~raster.contains(patient.structure(winner.structure), block.points_lps)
+            found = Intervals.of(block.rows[free], bound.lower_gy, bound.upper_gy, relaxation)
+            return found.shuffled(rng) if tuning.shuffle else found
+
+        parts = [
+            part(b, case.tissue, organs, tuning.body_relaxation) for b in bounds if b not in inner
+        ]
+        parts += [part(b, case.blocks[b.structure], dosed, tuning.organ_relaxation) for b in organs]
+        parts += [
+            part(bound, case.blocks[bound.structure], dosed[place + 1 :], tuning.target_relaxation)
+            for place, bound in enumerate(dosed)
+        ]
+        self._intervals = Intervals.joined(parts)
+        first = tuning.step * case.unit * math.sqrt(case.art.matrix.shape[1])
+        self.steps = Steps(first, tuning.ratio, tuning.perturbations)
+
+    def intervals(self, estimate: Estimate) -> Intervals:
+        return self._intervals
+
+    def merit(self, estimate: Estimate, total_variation: float) -> float:
+        return total_variation
+
+    def objects_to(self, final: Assessment) -> bool:
+        return False
+
+    def explain(self, results: tuple[GoalResult, ...]) -> tuple[GoalResult, ...]:
+        return results

@@ -1,0 +1,102 @@
+"""Planning from goals alone: the bounds of each sweep, made from the last sweep's dose."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from superplan.arrays import Floats
+from superplan.dvh.judge import GoalResult
+from superplan.planning.assess import Assessment
+from superplan.planning.case import Case
+from superplan.planning.demands import bias_gy, demands
+from superplan.planning.estimate import Estimate
+from superplan.planning.wishes import Wishes
+from superplan.solver.art import Intervals
+from superplan.solver.steering import E, Steering
+from superplan.solver.superiorize import Steps
+
+PERTURBATIONS = int(E("N", 10))
+FIRST_STEP = E("STEP", 0.03)  # Per beamlet, as a share of the uniform intensity.
+COOLING = E("COOL", 0.96)  # Of the steps and of the wishes, per sweep.
+WARM_START_HEAT = 0.25
+LEAST_HEAT = E(
+    "LEAST", 0.02
+)  # The wishes never vanish, or a hard goal would wreck the rest of the plan.
+# As shares of the prescription.
+HOT_SPOT_MARGIN = 0.015
+SCREEN = E("SCREEN", 0.02)
+# The least share of a missed goal's pull that another goal must undo to be named as competing.
+COMPETING = 0.1
+
+
+class Pursuit:
+    """`heat` scales the perturbations and the wishes. It cools so that the goals win in the end."""
+
+    def __init__(self, case: Case, heat: float = 1.0) -> None:
+        self._case = case
+        self._scale_gy = case.protocol.prescription_gy
+        self._demands = demands(case)
+        self._steering = Steering(list(self._demands.values()), case.art, self._scale_gy)
+        self._wishes = Wishes(case, list(self._demands.values()))
+        self._rng = np.random.default_rng(case.settings.seed)
+        self._target_rows = np.concatenate(
+            [case.blocks[target.structure].rows for target in case.protocol.targets]
+        )
+        self._hot_spot_margin_gy = HOT_SPOT_MARGIN * self._scale_gy
+        self._last: Floats | None = None
+        self.heat = heat
+        self.improve_sweeps = case.settings.improve_sweeps
+        self.steps = Steps(
+            heat * FIRST_STEP * case.unit * math.sqrt(case.art.matrix.shape[1]),
+            COOLING ** (1 / PERTURBATIONS),
+            PERTURBATIONS,
+        )
+
+    def intervals(self, estimate: Estimate) -> Intervals:
+        """The next sweep's bounds, in random order. Call it once for each sweep."""
+        dose, goals = estimate.rows, self._case.protocol.goals
+        bias = np.array(
+            [bias_gy(goals[i], demand, estimate) for i, demand in self._demands.items()]
+        )
+        parts = self._steering.intervals(dose, bias)
+        missed = np.array([estimate.goals[i].status == "missed" for i in self._demands], dtype=bool)
+        self._steering.give_way(missed, dose)
+        cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)
+        bounds = Intervals.joined(
+            [
+                *parts,
+                self._wishes.intervals(dose, max(self.heat, LEAST_HEAT)),
+                Intervals.of(self._case.tissue.rows, -np.inf, cap_gy, 1.0),
+            ]
+        )
+        self.heat *= COOLING
+        # A row that is far inside its bounds, for how fast it has been moving, stays inside.
+        moved = np.inf if self._last is None else np.abs(dose - self._last)[bounds.rows]
+        self._last = dose
+        near = bounds.excess(dose) > -(SCREEN * self._scale_gy + moved)
+        return bounds.take(self._rng.permutation(np.flatnonzero(near)))
+
+    def merit(self, estimate: Estimate, total_variation: float) -> float:
+        return self._wishes.merit(estimate.rows, total_variation)
+
+    def objects_to(self, final: Assessment) -> bool:
+        """Whether the dose is hottest outside the targets. If so, later sweeps cap it lower."""
+        if final.hot_spot_gy > 0:
+            self._hot_spot_margin_gy += min(final.hot_spot_gy, HOT_SPOT_MARGIN * self._scale_gy)
+        return final.hot_spot_gy > 0
+
+    def explain(self, results: tuple[GoalResult, ...]) -> tuple[GoalResult, ...]:
+        """The results, in which each missed goal names those that pull against it, worst first."""
+        explained = list(results)
+        places = list(self._demands)
+        if self._last is not None and any(result.status == "missed" for result in results):
+            undone = self._steering.opposition(self._last)
+            for column, place in enumerate(places):
+                if results[place].status == "missed":
+                    shares = undone[:, column]
+                    least = max(COMPETING * shares.max(), 1e-9)
+                    rivals = [places[i] for i in np.argsort(-shares) if shares[i] >= least]
+                    competing = tuple(results[rival].goal for rival in rivals)
+                    explained[place] = replace(results[place], competing=competing)
+        return tuple(explained)

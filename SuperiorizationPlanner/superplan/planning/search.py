@@ -1,0 +1,133 @@
+"""When to stop, and which iterate to keep. Only an iterate's final dose can make it the best."""
+
+from dataclasses import dataclass
+
+from superplan.arrays import Floats
+from superplan.planning.assess import Assessment, assess
+from superplan.planning.case import Case
+from superplan.planning.demands import misses
+from superplan.planning.estimate import Estimator
+from superplan.planning.monitor import Monitor
+from superplan.planning.result import StopReason, Sweep
+from superplan.planning.sweeps import Iterate, Strategy, iterates
+from superplan.solver.steering import E
+
+# A final dose costs about ten sweeps, so it is computed only where it can change what happens.
+CHECK_EVERY = 40
+CHECK_BEFORE_END = 10
+WORTH_CHECKING = 0.005  # The least share by which the merit must fall.
+# Before the first final dose, an estimate that misses by this many steps may still be a pass.
+UNCALIBRATED_STEPS = 5
+PATIENCE = int(
+    E("STALL", 60)
+)  # Sweeps that come no closer to the goals before the search gives up.
+TYPICAL_SWEEPS = 40  # Only the progress bar uses this.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    iterate: Iterate
+    misses: tuple[int, ...]
+    merit: float
+
+    @property
+    def score(self) -> tuple[tuple[int, ...], float]:
+        return self.misses, self.merit
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The best iterate with its final dose, and the whole run's history."""
+
+    best: Iterate
+    final: Assessment
+    history: tuple[Sweep, ...]
+    stop_reason: StopReason
+
+
+class _Keeper:
+    """Holds the best iterate by its final dose, and the most hopeful one since the last check."""
+
+    def __init__(self, case: Case, strategy: Strategy, estimator: Estimator) -> None:
+        self._case, self._strategy, self._estimator = case, strategy, estimator
+        self.hopeful: Candidate | None = None
+        self.best: tuple[Candidate, Assessment] | None = None
+        self.checked_at = 0
+
+    @property
+    def satisfied(self) -> bool:
+        return self.best is not None and not any(self.best[0].misses)
+
+    def offer(self, iterate: Iterate) -> Candidate:
+        merit = self._strategy.merit(iterate.estimate, iterate.record.total_variation)
+        candidate = Candidate(iterate, (*misses(self._case, iterate.estimate.goals), 0), merit)
+        if self.hopeful is None or candidate.score <= self.hopeful.score:
+            self.hopeful = candidate
+        return candidate
+
+    def promising(self) -> bool:
+        if self.hopeful is None or self.best is None:
+            return self.hopeful is not None
+        best = self.best[0]
+        return self.hopeful.score < (best.misses, (1 - WORTH_CHECKING) * best.merit)
+
+    def check(self, sweep: int) -> None:
+        """Judge the hopeful iterate on its final dose, and correct later estimates by it."""
+        if self.hopeful is None:
+            return
+        iterate = self.hopeful.iterate
+        final = assess(self._case, iterate.maps)
+        self._estimator.calibrate(iterate.estimate, final)
+        missed = (*misses(self._case, final.goals), int(self._strategy.objects_to(final)))
+        checked = Candidate(iterate, missed, self.hopeful.merit)
+        if self.best is None or checked.score < self.best[0].score:
+            self.best = checked, final
+        self.hopeful, self.checked_at = None, sweep
+
+
+def search(
+    case: Case, strategy: Strategy, estimator: Estimator, start: Floats, monitor: Monitor
+) -> Outcome:
+    """Sweep until the goals hold and the improving sweeps are spent, or nothing more is gained."""
+    keeper = _Keeper(case, strategy, estimator)
+    history: list[Sweep] = []
+    last = case.settings.max_sweeps
+    closest: tuple[int, ...] | None = None
+    closer_at = 0
+    reason: StopReason = "max_sweeps"
+    for iterate in iterates(case, strategy, estimator, start):
+        sweep, estimate = iterate.record.number, iterate.estimate
+        history.append(iterate.record)
+        missed = keeper.offer(iterate).misses
+        if closest is None or missed < closest:
+            closest, closer_at = missed, sweep
+        if not keeper.satisfied:
+            slack = 0 if estimator.calibrations else UNCALIBRATED_STEPS
+            since = sweep - keeper.checked_at
+            # Checks thin out if the estimate keeps passing what the final dose fails.
+            may_pass = max(missed) <= slack and since > estimator.calibrations - 3
+            if may_pass or since >= CHECK_EVERY:
+                keeper.check(sweep)
+                if keeper.satisfied:
+                    last = min(last, sweep + strategy.improve_sweeps)
+                elif estimator.calibrations == 1:
+                    closest = None
+        elif sweep == last - CHECK_BEFORE_END:
+            keeper.check(sweep)
+        ahead = last if keeper.satisfied else sweep + TYPICAL_SWEEPS + strategy.improve_sweeps
+        monitor.report(sweep / min(ahead, last), sweep, estimate.goals, estimate.dvhs)
+        if sweep >= last:
+            break
+        if monitor.stopped:
+            reason = "stopped"
+            break
+        if not keeper.satisfied and sweep - closer_at >= PATIENCE:
+            reason = "no_progress"
+            break
+    if keeper.promising():
+        keeper.check(len(history))
+    assert keeper.best is not None
+    best, final = keeper.best
+    if reason != "stopped" and not any(best.misses[:-1]):
+        reason = "goals_met"
+    return Outcome(best.iterate, final, tuple(history), reason)

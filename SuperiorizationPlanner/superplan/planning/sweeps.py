@@ -1,0 +1,71 @@
+"""The iterates of superiorized ART on a case, each with its estimated dose."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from superplan.arrays import Floats
+from superplan.dvh.judge import GoalResult
+from superplan.fields.model import to_maps
+from superplan.planning.assess import Assessment
+from superplan.planning.case import Case
+from superplan.planning.estimate import Estimate, Estimator
+from superplan.planning.result import Sweep
+from superplan.solver.art import Intervals
+from superplan.solver.superiorize import Steps, superiorized
+from superplan.solver.tv import TotalVariation
+
+
+class Strategy(Protocol):
+    """Where the bounds come from, and how plans that do equally well on the goals compare."""
+
+    steps: Steps
+    improve_sweeps: int
+
+    def intervals(self, estimate: Estimate) -> Intervals: ...
+
+    def merit(self, estimate: Estimate, total_variation: float) -> float: ...
+
+    def objects_to(self, final: Assessment) -> bool: ...
+
+    def explain(self, results: tuple[GoalResult, ...]) -> tuple[GoalResult, ...]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    maps: tuple[Floats, ...]
+    estimate: Estimate
+    record: Sweep
+
+
+def iterates(
+    case: Case, strategy: Strategy, estimator: Estimator, start: Floats
+) -> Iterator[Iterate]:
+    """One iterate per sweep, without end. The estimator may be calibrated between them."""
+    phi = TotalVariation([field.open for field in case.fields])
+    steps = strategy.steps if case.settings.superiorize else replace(strategy.steps, count=0)
+    x = start
+    estimate = estimator(case.row_dose(to_maps(case.fields, x)))
+    bounds = strategy.intervals(estimate)
+
+    def basic(perturbed: Floats) -> Floats:
+        return case.art.sweep(perturbed, bounds, known=(x, estimate.rows))
+
+    for number, x in enumerate(superiorized(basic, phi, start, steps), 1):
+        maps = to_maps(case.fields, x)
+        estimate = estimator(case.row_dose(maps))
+        violation = np.maximum(bounds.excess(estimate.rows), 0)
+        record = Sweep(
+            number,
+            float(np.sqrt(np.square(violation).sum() / len(estimate.rows))),
+            phi(x),
+            sum(result.status == "met" for result in estimate.goals),
+            tuple(result.value for result in estimate.goals),
+        )
+        calibration = estimator.calibrations
+        yield Iterate(maps, estimate, record)
+        if estimator.calibrations != calibration:
+            estimate = estimator(estimate.rows)
+        bounds = strategy.intervals(estimate)
