@@ -21,14 +21,7 @@ def mask(structure: Structure, grid: Grid) -> Mask:
 def mask_on_axes(structure: Structure, x_mm: Floats, y_mm: Floats, z_mm: Floats) -> Mask:
     """As `mask`, on ascending axes that need not be evenly spaced, such as a CT's."""
     outlines = Outlines(structure)
-    slabs, plane = np.unique(outlines.slab_at(z_mm), return_inverse=True)
-    spans = outlines.spans(np.repeat(slabs, len(y_mm)), np.tile(y_mm, len(slabs)))
-    # Laid end to end, the rows are alternate runs of outside and inside.
-    columns = np.searchsorted(x_mm, np.column_stack([spans.start_mm, spans.stop_mm]))
-    changes = np.maximum.accumulate((spans.line[:, None] * len(x_mm) + columns).ravel())
-    runs = np.diff(changes, prepend=0, append=len(slabs) * len(y_mm) * len(x_mm))
-    inside = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
-    return inside.reshape(len(slabs), len(y_mm), len(x_mm))[plane]
+    return outlines.mask(outlines.slab_at(z_mm), x_mm, y_mm)
 
 
 def fraction(structure: Structure, grid: Grid) -> Floats:
@@ -77,10 +70,7 @@ def contains(structure: Structure, points_lps: Floats) -> Mask:
     """Which of the (n, 3) points lie inside."""
     x, y, z = np.asarray(points_lps, dtype=np.float64).reshape(-1, 3).T
     outlines = Outlines(structure)
-    spans = outlines.spans(outlines.slab_at(z), y)
-    inside = np.zeros(len(x), dtype=bool)
-    inside[spans.line[(spans.start_mm <= x[spans.line]) & (x[spans.line] < spans.stop_mm)]] = True
-    return inside
+    return outlines.contains(outlines.slab_at(z), x, y)
 
 
 def volume_cc(structure: Structure) -> float:

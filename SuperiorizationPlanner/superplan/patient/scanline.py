@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superplan.arrays import Floats, Ints
+from superplan.arrays import Floats, Ints, Mask
 from superplan.patient.model import Structure
 
 # Bounds the working memory whatever the outlines look like.
@@ -34,7 +34,10 @@ def expand(counts: Ints) -> tuple[Ints, Ints]:
 
 
 class Outlines:
-    """The edges of all of a structure's polygons, ready to be cut by lines."""
+    """The edges of all of a structure's polygons, ready to be cut by lines.
+
+    Edge i lies in `slab[i]` and runs from vertex i to vertex `following[i]`.
+    """
 
     def __init__(self, structure: Structure) -> None:
         slabs = structure.slabs
@@ -45,8 +48,8 @@ class Outlines:
         vertices = np.concatenate([np.empty((0, 2)), *(polygon for _, polygon in polygons)])
         self.x_mm, self.y_mm = np.ascontiguousarray(vertices.T)
         self.slab = np.repeat(np.array([k for k, _ in polygons], dtype=np.intp), counts)
-        self._next = np.arange(1, len(vertices) + 1)
-        self._next[np.cumsum(counts) - 1] -= counts
+        self.following = np.arange(1, len(vertices) + 1)
+        self.following[np.cumsum(counts) - 1] -= counts
         self._y_range = (self.y_mm.min(), self.y_mm.max()) if polygons else (0.0, 0.0)
 
     def slab_at(self, z_mm: Floats) -> Ints:
@@ -63,7 +66,10 @@ class Outlines:
         keys = self._key(slab, y_mm)
         order = np.argsort(keys, kind="stable")
         below = np.searchsorted(keys[order], self._key(self.slab, self.y_mm))
-        first, last = np.minimum(below, below[self._next]), np.maximum(below, below[self._next])
+        first, last = (
+            np.minimum(below, below[self.following]),
+            np.maximum(below, below[self.following]),
+        )
         batches = int((last - first).sum()) // _CROSSINGS_AT_ONCE + 1
         borders = np.linspace(0, len(order), batches + 1).astype(np.intp)
         lines, crossings = [], []
@@ -81,6 +87,25 @@ class Outlines:
             line, x = line[by_line], x[by_line]
         return Spans(line, x[:, 0], x[:, 1])
 
+    def contains(self, slab: Ints, x_mm: Floats, y_mm: Floats) -> Mask:
+        """Whether point i lies inside `slab[i]`."""
+        spans = self.spans(slab, y_mm)
+        x = x_mm[spans.line]
+        inside = np.zeros(len(x_mm), dtype=bool)
+        inside[spans.line[(spans.start_mm <= x) & (x < spans.stop_mm)]] = True
+        return inside
+
+    def mask(self, slab: Ints, x_mm: Floats, y_mm: Floats) -> Mask:
+        """Which nodes of two ascending axes lie inside each of the slabs, indexed [slab, y, x]."""
+        slabs, plane = np.unique(slab, return_inverse=True)
+        spans = self.spans(np.repeat(slabs, len(y_mm)), np.tile(y_mm, len(slabs)))
+        # Laid end to end, the rows are alternate runs of outside and inside.
+        columns = np.searchsorted(x_mm, np.column_stack([spans.start_mm, spans.stop_mm]))
+        changes = np.maximum.accumulate((spans.line[:, None] * len(x_mm) + columns).ravel())
+        runs = np.diff(changes, prepend=0, append=len(slabs) * len(y_mm) * len(x_mm))
+        inside = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
+        return inside.reshape(len(slabs), len(y_mm), len(x_mm))[plane]
+
     def bands(self) -> tuple[Ints, Floats, Floats]:
         """The slab, lower y and upper y of the bands between a slab's successive vertices.
 
@@ -97,7 +122,7 @@ class Outlines:
         return slab * (high - low + 4) + np.clip(y_mm - low, -1, high - low + 1)
 
     def _crossing(self, edge: Ints, y_mm: Floats) -> Floats:
-        x, y, end = self.x_mm[edge], self.y_mm[edge], self._next[edge]
+        x, y, end = self.x_mm[edge], self.y_mm[edge], self.following[edge]
         return x + np.clip((y_mm - y) / (self.y_mm[end] - y), 0, 1) * (self.x_mm[end] - x)
 
 

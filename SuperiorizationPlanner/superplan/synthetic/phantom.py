@@ -3,7 +3,7 @@
 import numpy as np
 
 from superplan.patient.model import Patient
-from superplan.synthetic.shapes import ellipsoid, identity, paint
+from superplan.synthetic.shapes import ball, identity, loft, named, paint
 
 
 def phantom(position: str = "HFS") -> Patient:
@@ -13,8 +13,8 @@ def phantom(position: str = "HFS") -> Patient:
     at (-14, 14, -2). The anatomy has the same patient coordinates in every position.
     """
     x, y, z = np.arange(-94.0, 95, 4), np.arange(-74.0, 75, 4), np.arange(-46.0, 47, 4)
-    body = ellipsoid("Body", (0, 0, 0), (80, 60, np.inf), z, (0, 170, 90), "EXTERNAL")
-    target = ellipsoid("PTV", (18, -10, 6), (16, 16, 16), z, (230, 40, 40), "PTV")
-    organ = ellipsoid("Organ", (-14, 14, -2), (14, 12, 24), z, (40, 120, 230), "ORGAN")
+    body = named(loft(z, (-48, 0, 0, 80, 60), (48, 0, 0, 80, 60)), "Body", (0, 170, 90), "EXTERNAL")
+    target = named(ball(z, (18, -10, 6), (16, 16, 16)), "PTV", (230, 40, 40), "PTV")
+    organ = named(ball(z, (-14, 14, -2), (14, 12, 24)), "Organ", (40, 120, 230), "ORGAN")
     ct = paint([(body, 0)], x, y, z)
     return Patient(ct, (body, target, organ), "Body", position, identity("Phantom"))
