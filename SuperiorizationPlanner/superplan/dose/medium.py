@@ -1,0 +1,137 @@
+"""The dose grid, and the patient's density on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from superplan.arrays import Floats, Mask, Vector
+from superplan.errors import InputError
+from superplan.grid import Grid
+from superplan.machine.density import DensityCurve
+from superplan.patient import raster
+from superplan.patient.model import Patient, Structure
+
+METAL_HU = 2800  # Above all bone and teeth, and below the 3071 at which many scanners saturate.
+_AIR_HU = -1000
+_SLICES_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """`density` is each voxel's mean electron density relative to water.
+
+    `scored` marks the voxels that get a dose: the body's and their neighbours, so that dose can be
+    interpolated up to the skin. `metal_lps`, (n, 3), has the CT's voxels of metal whose density is
+    not overridden, and `metal_cc` the volume of each.
+    """
+
+    grid: Grid
+    density: Floats
+    body: Mask
+    scored: Mask
+    metal_lps: Floats
+    metal_cc: Floats
+
+
+def dose_grid(
+    patient: Patient, overrides: Mapping[str, float], isocenter_lps: Vector, spacing_mm: float
+) -> Grid:
+    """A grid around all matter, through the isocentre's x and y and the CT slice nearest to it."""
+    z = patient.ct.z_mm
+    lower, upper = _extent([patient.structure(name) for name in (patient.body, *overrides)])
+    lower, upper = lower - spacing_mm, upper + spacing_mm
+    lower[2] = max(lower[2], _edges(z)[0] + spacing_mm / 2)
+    upper[2] = min(upper[2], _edges(z)[-1] - spacing_mm / 2)
+    anchor = np.array([*isocenter_lps[:2], z[np.abs(z - isocenter_lps[2]).argmin()]])
+    first = np.floor((lower - anchor) / spacing_mm + 1e-6)
+    counts = np.ceil((upper - anchor) / spacing_mm - 1e-6) - first + 1
+    if counts[2] < 1:
+        raise InputError("The body outline lies outside the CT; load the CT that it was drawn on.")
+    x0, y0, z0 = (anchor + first * spacing_mm).tolist()
+    nx, ny, nz = np.maximum(counts, 2).astype(int).tolist()
+    return Grid((x0, y0, z0), (spacing_mm, spacing_mm, spacing_mm), (nz, ny, nx))
+
+
+def build_medium(
+    patient: Patient, curve: DensityCurve, overrides: Mapping[str, float], grid: Grid
+) -> Medium:
+    """Density is zero outside the body, but an override holds there too, as for a bolus.
+
+    Where overrides overlap, the later one wins. HU become density before they are averaged.
+    """
+    ct, outline = patient.ct, patient.structure(patient.body)
+    grid_x, grid_y, grid_z = grid.axes
+    (x, x_pad, columns), (y, y_pad, rows) = _window(ct.x_mm, grid_x), _window(ct.y_mm, grid_y)
+    x_mean, y_mean = _overlaps(grid_x, x).T, _overlaps(grid_y, y)
+    z_mean = _overlaps(grid_z, np.asarray(ct.z_mm), endless=True)
+    slices = np.flatnonzero(z_mean.any(axis=0))
+    pixel_cc = (ct.x_mm[1] - ct.x_mm[0]) * (ct.y_mm[1] - ct.y_mm[0]) / 1000
+    # Indexed by a 16-bit number's bits, which is several times faster than interpolating.
+    lookup = curve.density(np.arange(2**16, dtype=np.uint16).view(np.int16)).astype(np.float32)
+
+    planes, metal = [], []
+    for part in np.array_split(slices, -(-len(slices) // _SLICES_AT_ONCE)):
+        z, hu = ct.z_mm[part], ct.hu[part[0] : part[-1] + 1, rows, columns]
+        if hu.dtype != np.int16:
+            hu = np.rint(np.clip(hu, -(2**15), 2**15 - 1)).astype(np.int16)
+        hu = np.pad(hu, ((0, 0), y_pad, x_pad), constant_values=_AIR_HU)
+        from_ct = raster.mask_on_axes(outline, x, y, z)
+        density = np.array([lookup.take(plane.view(np.uint16)) for plane in hu])
+        density *= from_ct
+        for name, value in overrides.items():
+            inside = raster.mask_on_axes(patient.structure(name), x, y, z)
+            density[inside] = value
+            from_ct &= ~inside
+        planes.append(y_mean @ density @ x_mean)
+        k, j, i = np.unravel_index(np.flatnonzero((hu >= METAL_HU) & from_ct), hu.shape)
+        cc = pixel_cc * np.diff(_edges(ct.z_mm))[part[k]]
+        metal.append(np.column_stack([x[i], y[j], z[k], cc]))
+
+    density = np.tensordot(z_mean[:, slices], np.concatenate(planes), axes=1)
+    body, found = raster.mask(outline, grid), np.concatenate(metal)
+    if not body.any():
+        raise InputError(
+            f"The body outline {patient.body!r} holds no voxel of the dose grid; "
+            "choose the structure that outlines the patient."
+        )
+    return Medium(grid, density, body, _grown(body), found[:, :3], found[:, 3])
+
+
+def _extent(structures: Sequence[Structure]) -> tuple[Floats, Floats]:
+    corners = np.concatenate([raster.extent_lps(s) for s in structures if s.slabs])
+    return corners.min(axis=0), corners.max(axis=0)
+
+
+def _window(pixels_mm: Floats, grid_mm: Floats) -> tuple[Floats, tuple[int, int], slice]:
+    """The CT's axis, cut or extended to span the grid's: centres, padding and the part kept."""
+    step = (pixels_mm[-1] - pixels_mm[0]) / (len(pixels_mm) - 1)
+    first, last = np.rint((_edges(grid_mm)[[0, -1]] - pixels_mm[0]) / step).astype(int).tolist()
+    if last < 1 or first > len(pixels_mm) - 2:
+        raise InputError("The body outline lies outside the CT; load the CT that it was drawn on.")
+    last = max(last, first + 1)
+    padding = max(-first, 0), max(last + 1 - len(pixels_mm), 0)
+    return pixels_mm[0] + step * np.arange(first, last + 1), padding, slice(max(first, 0), last + 1)
+
+
+def _edges(centres: Floats) -> Floats:
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
+
+
+def _overlaps(to_mm: Floats, from_mm: Floats, endless: bool = False) -> Floats:
+    """The share of each new cell that each old one fills. If `endless`, the end cells go on."""
+    new, old = _edges(to_mm), _edges(from_mm)
+    if endless:
+        old[[0, -1]] = -np.inf, np.inf
+    shared = np.minimum(new[1:, None], old[1:]) - np.maximum(new[:-1, None], old[:-1])
+    return (np.maximum(shared, 0) / np.diff(new)[:, None]).astype(np.float32)
+
+
+def _grown(mask: Mask) -> Mask:
+    grown = mask.copy()
+    for axis in range(3):
+        view = np.moveaxis(grown, axis, 0)
+        view[1:] |= view[:-1]
+        view[:-1] |= view[1:]
+    return grown
