@@ -1,0 +1,68 @@
+import ast
+import json
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import superplan
+
+ROOT = Path(__file__).resolve().parents[2]
+ENGINE = ROOT / "SuperiorizationPlanner" / "superplan"
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+
+
+def test_the_engine_needs_only_what_slicer_bundles():
+    allowed = {*sys.stdlib_module_names, "superplan", "numpy", "scipy", "pydicom", "SimpleITK"}
+    strays = {
+        (path.name, package)
+        for path in ENGINE.rglob("*.py")
+        for package in imported_packages(path)
+        if package not in allowed and not (package == "numba" and path.stem.endswith("_numba"))
+    }
+    assert not strays
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in superplan.__all__:
+        assert getattr(superplan, name)
+        assert f"`{name}" in manual
+
+
+def test_links_between_the_docs_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    broken = [
+        (page.name, link)
+        for page in pages
+        for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+        if not (page.parent / link).exists()
+    ]
+    assert not broken
+
+
+@pytest.mark.slow
+def test_the_wheel_holds_the_whole_engine_and_plans_the_demo(tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    files = [p for p in ENGINE.rglob("*") if p.is_file() and "__pycache__" not in p.parts]
+    wanted = {path.relative_to(ENGINE.parent).as_posix() for path in files}
+    assert wanted <= set(zipfile.ZipFile(wheel).namelist())
+
+    site = tmp_path / "site"
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+    demo = [sys.executable, "-m", "superplan", "demo", "--out", tmp_path / "demo"]
+    assert subprocess.run(demo, cwd=site).returncode == 0
+    summary = json.loads((tmp_path / "demo" / "summary.json").read_text(encoding="utf-8"))
+    assert summary["stop_reason"] == "goals_met"
