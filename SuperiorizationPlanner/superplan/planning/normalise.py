@@ -12,7 +12,7 @@ from superplan.grid import Dose
 from superplan.planning.indices import indices
 from superplan.planning.result import Normalisation, Plan
 from superplan.protocol.match import candidates
-from superplan.protocol.parse import parse_goal
+from superplan.protocol.parse import parse_point
 from superplan.tables import quoted
 
 FACTORS = (0.5, 2.0)
@@ -22,8 +22,7 @@ _NUDGE = 1e-6
 
 def normalise(plan: Plan, point: str) -> Plan:
     """The plan scaled to a point such as `PTV: D95% = 79.2 Gy`, with its goals judged again."""
-    targets = [target.structure for target in plan.protocol.targets]
-    goal = parse_goal(re.sub(r"(?<![<>=])=(?![<>=])(?=[^:]*$)", ">=", point), targets=targets)
+    goal = parse_point(point)
     names = candidates(goal.structure, plan.dvhs)
     if len(names) != 1:
         raise InputError(

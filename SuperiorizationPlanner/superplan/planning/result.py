@@ -85,5 +85,5 @@ class Plan:
 
     @property
     def all_goals_met(self) -> bool:
-        """Whether every limit holds. An organ that the patient lacks does not count against it."""
-        return all(goal.status in ("met", "reported", "absent") for goal in self.goals)
+        """Whether every limit holds. One that could not be judged does not."""
+        return all(result.met or result.goal.limit is None for result in self.goals)
