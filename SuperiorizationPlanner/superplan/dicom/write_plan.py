@@ -9,8 +9,8 @@ from pydicom.uid import RTPlanStorage
 from superplan.about import RESEARCH_NOTICE
 from superplan.delivery.model import Delivery
 from superplan.dicom.write_common import fill, item, new_object, now, referring, short_text
-from superplan.fields.model import Field
 from superplan.machine.beam import Beam
+from superplan.output.fields import FieldFacts, field_facts, is_sequenced
 from superplan.patient.model import Identity
 from superplan.planning.result import Plan
 
@@ -27,24 +27,22 @@ def rt_plan(plan: Plan, identity: Identity) -> Dataset:
     """
     if identity.structure_set is None:
         raise ValueError("An RT Plan needs a structure set to refer to.")
-    deliveries = plan.deliveries or (Delivery(()),) * len(plan.fields)
-    sequenced = any(delivery.mu_per_fraction > 0 for delivery in deliveries)
+    sequenced = is_sequenced(plan)
     beams, metersets = [], []
-    for number, (field, delivery) in enumerate(zip(plan.fields, deliveries, strict=True), 1):
-        if not sequenced:
-            beams.append(_ideal_beam(number, field, plan.settings.beam))
-            metersets.append(item(ReferencedBeamNumber=number))
-        elif delivery.mu_per_fraction > 0:
-            beams.append(_sequenced_beam(number, field, plan.settings.beam, delivery))
-            metersets.append(
-                item(ReferencedBeamNumber=number, BeamMeterset=delivery.mu_per_fraction)
-            )
+    for facts in field_facts(plan):
+        meterset = item(ReferencedBeamNumber=facts.number)
+        if facts.delivery is None:
+            beams.append(_ideal_beam(facts, plan.settings.beam))
+            metersets.append(meterset)
+        elif facts.delivery.mu_per_fraction > 0:
+            beams.append(_sequenced_beam(facts, plan.settings.beam, facts.delivery))
+            metersets.append(fill(meterset, BeamMeterset=facts.delivery.mu_per_fraction))
     name = "Research plan, step and shoot" if sequenced else "Research plan, not deliverable"
     date, time = now()
     return fill(
         new_object(RTPlanStorage, "RTPLAN", name, identity.tags),
         OperatorsName="",
-        RTPlanLabel="RESEARCH",
+        RTPlanLabel="RESEARCH" if sequenced else "RESEARCH NO MU",
         RTPlanName=name,
         RTPlanDescription=RESEARCH_NOTICE if sequenced else f"{RESEARCH_NOTICE} {_IDEAL}",
         RTPlanDate=date,
@@ -84,14 +82,14 @@ def rt_plan(plan: Plan, identity: Identity) -> Dataset:
     )
 
 
-def _ideal_beam(number: int, field: Field, beam: Beam) -> Dataset:
+def _ideal_beam(facts: FieldFacts, beam: Beam) -> Dataset:
     points = [item(ControlPointIndex=index, CumulativeMetersetWeight=None) for index in (0, 1)]
-    fill(points[0], BeamLimitingDevicePositionSequence=[])
-    return fill(_beam(number, field, beam, points), BeamDescription=_IDEAL)
+    fill(points[0], BeamLimitingDevicePositionSequence=_jaws(facts))
+    return fill(_beam(facts, beam, points), BeamDescription=_IDEAL)
 
 
-def _sequenced_beam(number: int, field: Field, beam: Beam, delivery: Delivery) -> Dataset:
-    dataset = _beam(number, field, beam, list(_control_points(delivery)))
+def _sequenced_beam(facts: FieldFacts, beam: Beam, delivery: Delivery) -> Dataset:
+    dataset = _beam(facts, beam, list(_control_points(delivery, _jaws(facts))))
     mlc = beam.mlc
     leaves = _device("MLCX", mlc.source_distance_mm, len(mlc.leaf_boundaries_mm) - 1)
     dataset.BeamLimitingDeviceSequence.append(
@@ -100,31 +98,38 @@ def _sequenced_beam(number: int, field: Field, beam: Beam, delivery: Delivery) -
     return fill(dataset, BeamDescription=RESEARCH_NOTICE, FinalCumulativeMetersetWeight=1)
 
 
-def _control_points(delivery: Delivery) -> Iterator[Dataset]:
-    """Two for each segment: the beam is on within a pair, and the leaves move between pairs."""
+def _jaws(facts: FieldFacts) -> list[Dataset]:
+    return [
+        item(RTBeamLimitingDeviceType="ASYMX", LeafJawPositions=facts.jaws_mm[:2]),
+        item(RTBeamLimitingDeviceType="ASYMY", LeafJawPositions=facts.jaws_mm[2:]),
+    ]
+
+
+def _control_points(delivery: Delivery, jaws: list[Dataset]) -> Iterator[Dataset]:
+    """Two for each segment: the beam is on within a pair, and the leaves move between pairs.
+
+    The standard needs the jaws only in the first, but some readers look for them in each.
+    """
     mu = np.cumsum([0.0, *(segment.mu_per_fraction for segment in delivery.segments)])
     for index, segment in enumerate(delivery.segments):
         leaves_mm = np.concatenate([segment.left_mm, segment.right_mm])
+        leaves = item(RTBeamLimitingDeviceType="MLCX", LeafJawPositions=leaves_mm)
         for end in (0, 1):
             yield item(
                 ControlPointIndex=2 * index + end,
                 CumulativeMetersetWeight=mu[index + end] / mu[-1],
-                BeamLimitingDevicePositionSequence=[
-                    item(RTBeamLimitingDeviceType="MLCX", LeafJawPositions=leaves_mm)
-                ],
+                BeamLimitingDevicePositionSequence=[*jaws, leaves],
             )
 
 
-def _beam(number: int, field: Field, beam: Beam, points: list[Dataset]) -> Dataset:
+def _beam(facts: FieldFacts, beam: Beam, points: list[Dataset]) -> Dataset:
     """A beam with jaws. Its first control point gains everything that never changes."""
-    jaws = [
-        item(RTBeamLimitingDeviceType=kind, LeafJawPositions=edges_mm[[0, -1]])
-        for kind, edges_mm in (("ASYMX", field.x_edges_mm), ("ASYMY", field.y_edges_mm))
-    ]
+    number, field = facts.number, facts.field
     gantry_deg = round(field.gantry_deg, 6) % 360
+    if facts.ssd_mm is not None:
+        fill(points[0], SourceToSurfaceDistance=facts.ssd_mm)
     fill(
         points[0],
-        BeamLimitingDevicePositionSequence=[*jaws, *points[0].BeamLimitingDevicePositionSequence],
         NominalBeamEnergy=beam.energy_mv,
         GantryAngle=gantry_deg,
         GantryRotationDirection="NONE",

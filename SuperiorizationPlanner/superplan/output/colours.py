@@ -31,6 +31,14 @@ def on_white(colour: Colour) -> Colour:
     return colour
 
 
+def on_black(colour: Colour) -> Colour:
+    """The same hue, lightened until a thin line of it shows on black."""
+    while (luminance(colour) + 0.05) / 0.05 < _LEAST_CONTRAST:
+        red, green, blue = (min(value + 8, 255) for value in colour)
+        colour = red, green, blue
+    return colour
+
+
 def ramp(values: Floats, stops: tuple[tuple[float, Colour], ...]) -> Floats:
     """RGB from 0 to 255, on a new last axis, interpolated between (value, colour) stops."""
     at = [value for value, _ in stops]

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,18 +12,23 @@ from superplan.dicom.write_common import encode, file_start, is_our_dicom, refer
 from superplan.dicom.write_dose import rt_dose
 from superplan.dicom.write_plan import rt_plan
 from superplan.errors import InputError
-from superplan.output import dvh_table, report, summary
+from superplan.output import dvh_table, fields, report
 from superplan.output.folder import check_folder, publish
+from superplan.output.report import report_html
+from superplan.output.summary import FORMAT, summary
 from superplan.patient.model import Identity
 from superplan.planning.result import Plan
 
+__all__ = ["PLAN_FILES", "check_destination", "export", "report_html", "summary"]
+
 # In the order in which they appear. The summary is last, and so shows that an export is whole.
-PLAN_FILES = ("rtplan.dcm", "rtdose.dcm", "dvh.csv", "report.html", "summary.json")
+PLAN_FILES = ("rtplan.dcm", "rtdose.dcm", "dvh.csv", "fluence.csv", "report.html", "summary.json")
 
 _SIGNATURES = {
     "dvh.csv": dvh_table.SIGNATURE,
+    "fluence.csv": fields.SIGNATURE,
     "report.html": report.SIGNATURE,
-    "summary.json": f'"format": "{summary.FORMAT}"',
+    "summary.json": f'"format": "{FORMAT}"',
 }
 
 
@@ -42,10 +48,12 @@ def export(plan: Plan, folder: str | os.PathLike[str], *, overwrite: bool = Fals
     replaced = _replaceable(folder, overwrite)
     patient, files = missing_files(plan.patient)
     if overwrite:
-        replaced = _unused_patient_files(folder, patient.identity) + replaced
+        replaced = _outdated_patient_files(folder, patient.identity, files) + replaced
 
     plan_dataset = rt_plan(plan, patient.identity)
-    description = "Research dose, " + ("segments" if plan.deliveries else "ideal fluence")
+    description = "Research dose, " + (
+        "step and shoot" if fields.is_sequenced(plan) else "ideal fluence, not deliverable"
+    )
     dose_dataset = rt_dose(
         plan.dose, reference_to(plan_dataset), patient.identity.tags, description
     )
@@ -54,9 +62,10 @@ def export(plan: Plan, folder: str | os.PathLike[str], *, overwrite: bool = Fals
     files["rtplan.dcm"] = encode(plan_dataset)
     files["rtdose.dcm"] = encode(dose_dataset)
     files["dvh.csv"] = dvh_table.dvh_csv(plan).encode("utf-8-sig", errors="replace")
-    files["report.html"] = report.report_html(plan, uids).encode()
+    files["fluence.csv"] = fields.fluence_csv(fields.field_facts(plan)).encode()
+    files["report.html"] = report_html(plan, uids).encode()
     timed = replace(plan, seconds={**plan.seconds, "export": time.perf_counter() - started})
-    content = summary.summary(timed) | {"uids": uids, "files": [*files, "summary.json"]}
+    content = summary(timed) | {"uids": uids, "files": [*files, "summary.json"]}
     files["summary.json"] = (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
     return publish(files, folder, replaced)
 
@@ -79,12 +88,26 @@ def _is_ours(path: Path) -> bool:
     return is_our_dicom(start) if signature is None else signature.encode() in start
 
 
-def _unused_patient_files(folder: Path, identity: Identity) -> list[str]:
-    """An earlier export's CT and structures, unless they are the very ones the new plan uses."""
+def _outdated_patient_files(folder: Path, identity: Identity, new: Iterable[str]) -> list[str]:
+    """Our CT and structures in `folder` that came with the earlier plan or are in the new's way.
+
+    Those that the new plan refers to stay, and so does a patient that was written on its own.
+    """
+    kinds = {Path(name).parts[0] for name in (*new, *_listed_files(folder))}
     used = [
         reference.sop_instance_uid.encode()
         for reference in (*identity.ct_slices, identity.structure_set)
         if reference is not None
     ]
-    starts = {name: file_start(folder / name) for name in our_patient_files(folder)}
+    names = [name for name in our_patient_files(folder) if Path(name).parts[0] in kinds]
+    starts = {name: file_start(folder / name) for name in names}
     return [name for name, start in starts.items() if not any(uid in start for uid in used)]
+
+
+def _listed_files(folder: Path) -> list[str]:
+    """What the summary in `folder` says was exported with it."""
+    try:
+        listed = json.loads((folder / "summary.json").read_bytes())["files"]
+        return [name for name in listed if Path(name).parts]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

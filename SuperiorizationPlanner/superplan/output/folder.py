@@ -42,6 +42,7 @@ def publish(files: Mapping[str, bytes], folder: Path, replaced: Sequence[str] = 
     target = Path(os.path.realpath(folder))
     home = _nearest_existing(target)
     staging = home / f"{_STAGING_PREFIX}{secrets.token_hex(4)}"
+    done = False
     try:
         _remove_abandoned(home)
         staging.mkdir()
@@ -53,14 +54,22 @@ def publish(files: Mapping[str, bytes], folder: Path, replaced: Sequence[str] = 
         else:
             leaving = [(target / name, staging / "old" / name) for name in reversed(replaced)]
             _move_all(leaving + [(staging / "new" / name, target / name) for name in files])
+        done = True
     except OSError as error:
         cause = error.strerror or "the system refused"
+        if _holds_files(staging / "old"):
+            raise InputError(
+                f"Writing to {folder} failed ({cause}) and could not be undone; "
+                f"take the earlier files from {staging / 'old'} and choose another folder."
+            ) from error
         raise InputError(
             f"Nothing was written to {folder} ({cause}); "
             "free some space, close its files in other programs, or choose another folder."
         ) from error
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        # If even the undoing failed, the staging folder has the only copy of the old files.
+        if done or not _holds_files(staging / "old"):
+            shutil.rmtree(staging, ignore_errors=True)
     _remove_emptied(target, replaced)
     return [folder / name for name in files]
 
@@ -70,12 +79,19 @@ def _nearest_existing(path: Path) -> Path:
     return next((place for place in (path, *path.parents) if os.path.lexists(place)), path)
 
 
+def _holds_files(folder: Path) -> bool:
+    return any(names for _, _, names in os.walk(folder))
+
+
 def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("xb") as file:
+    # Even here, a file that a kill cuts short never has the name of a whole one.
+    partial = path.with_name(f"{path.name}.part")
+    with partial.open("xb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())  # Some disks only now report that they are full.
+    partial.rename(path)
 
 
 def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:

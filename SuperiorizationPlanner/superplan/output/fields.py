@@ -1,0 +1,97 @@
+"""What the outputs say about each field."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from superplan.arrays import Floats
+from superplan.delivery.model import Delivery
+from superplan.fields.model import MU_PER_INTENSITY, Field
+from superplan.machine.mlc import Mlc
+from superplan.patient import raster
+from superplan.patient.model import Structure
+from superplan.planning.result import Plan
+
+SIGNATURE = "field (research only)"
+
+_SSD_STEP_MM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class FieldFacts:
+    """Fluence is in MU per fraction, indexed [Y, X]. Only a sequenced field has a delivery."""
+
+    number: int
+    field: Field
+    ssd_mm: float | None
+    ideal_mu: Floats
+    delivery: Delivery | None
+    mlc: Mlc
+
+    @property
+    def jaws_mm(self) -> tuple[float, float, float, float]:
+        """X1, X2, Y1 and Y2."""
+        x_mm, y_mm = self.field.x_edges_mm, self.field.y_edges_mm
+        return float(x_mm[0]), float(x_mm[-1]), float(y_mm[0]), float(y_mm[-1])
+
+    def segments_mu(self) -> Floats:
+        """The mean fluence of all segments over each beamlet, with the leaves' transmission."""
+        boundaries = np.array(self.mlc.leaf_boundaries_mm)
+        pair_shares = _shares(boundaries[:-1], boundaries[1:], self.field.y_edges_mm)
+        total = np.zeros(self.field.open.shape)
+        for segment in self.delivery.segments if self.delivery else ():
+            gaps = _shares(segment.left_mm, segment.right_mm, self.field.x_edges_mm)
+            covered = 1 - pair_shares.T @ gaps
+            total += segment.mu_per_fraction * (1 - covered * (1 - self.mlc.transmission))
+        return total
+
+
+def _shares(lower: Floats, upper: Floats, edges: Floats) -> Floats:
+    """The share of each cell between `edges` (columns) that each interval (rows) covers."""
+    return np.diff(np.clip(edges, lower[:, None], upper[:, None])) / np.diff(edges)
+
+
+def is_sequenced(plan: Plan) -> bool:
+    """Whether the plan's dose is that of segments, so that it has MU."""
+    return any(delivery.mu_per_fraction > 0 for delivery in plan.deliveries)
+
+
+def field_facts(plan: Plan) -> list[FieldFacts]:
+    body = plan.patient.structure(plan.patient.body)
+    deliveries = plan.deliveries if is_sequenced(plan) else (None,) * len(plan.fields)
+    to_mu = MU_PER_INTENSITY / plan.protocol.fractions
+    mlc = plan.settings.beam.mlc
+    parts = zip(plan.fields, plan.fluence, deliveries, strict=True)
+    return [
+        FieldFacts(number, field, _ssd_mm(field, body), fluence * to_mu, delivery, mlc)
+        for number, (field, fluence, delivery) in enumerate(parts, 1)
+    ]
+
+
+def _ssd_mm(field: Field, body: Structure) -> float | None:
+    """The distance from the source at which the central axis enters the body, if it does."""
+    z_mm = field.isocenter_lps[2]
+    slabs = tuple(slab for slab in body.slabs if slab.lower_mm <= z_mm < slab.upper_mm)
+    if not slabs:
+        return None
+    vertices = np.concatenate([np.empty((0, 2)), *slabs[0].polygons])
+    depth_mm = (field.source_lps[:2] - vertices) @ np.array(field.z_axis_lps[:2])
+    first, last = np.floor(depth_mm.min(initial=np.inf)), depth_mm.max(initial=-np.inf)
+    along_mm = np.arange(first, last, _SSD_STEP_MM) if first < last else np.empty(0)
+    points = field.source_lps - np.outer(along_mm + _SSD_STEP_MM / 2, field.z_axis_lps)
+    inside = raster.contains(replace(body, slabs=slabs), points)
+    return float(along_mm[inside][0]) if inside.any() else None
+
+
+def fluence_csv(facts: list[FieldFacts]) -> str:
+    """A row for each beamlet between the jaws, placed by its centre."""
+    heading = f"{SIGNATURE},gantry_deg,x_mm,y_mm,ideal_mu_per_fraction"
+    rows = [heading + (",segments_mu_per_fraction" if facts[0].delivery else "")]
+    for fact in facts:
+        field = fact.field
+        centres = ((edges[1:] + edges[:-1]) / 2 for edges in (field.x_edges_mm, field.y_edges_mm))
+        maps = [fact.ideal_mu, *([fact.segments_mu()] if fact.delivery else [])]
+        table = np.column_stack([column.ravel() for column in (*np.meshgrid(*centres), *maps)])
+        form = f"{fact.number},{field.gantry_deg:.9g},%g,%g" + ",%.6g" * len(maps)
+        rows += [form % tuple(row) for row in table.tolist()]
+    return "\r\n".join([*rows, ""])
