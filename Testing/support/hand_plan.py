@@ -1,0 +1,119 @@
+"""Plans put together without the solver, whose dose and segments are known exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from superplan.delivery.model import Delivery, Segment
+from superplan.dvh.histogram import compute_dvh
+from superplan.dvh.judge import judge
+from superplan.dvh.sample import sample
+from superplan.fields.directions import field_axes
+from superplan.fields.model import Field
+from superplan.grid import Dose, Grid
+from superplan.machine.mlc import MLC_120
+from superplan.patient.model import Structure
+from superplan.planning.result import Indices, Plan, Sweep
+from superplan.planning.settings import Settings
+from superplan.protocol.model import Goal, Metric, Protocol, Target
+from superplan.synthetic.phantom import phantom
+
+# The centre of the phantom's PTV.
+CENTRE = (18.0, -10.0, 6.0)
+GANTRY_DEG = (0.0, 51.4, 200.0)
+# Each field's segments as (X1, X2, Y1, Y2, MU), which add up to a map with no symmetry.
+RECTANGLES = ((-25, 15, -20, 30, 30.0), (-25, -5, -20, 5, 12.5), (2.5, 15, 20, 30, 7.25))
+
+
+def blob_gy(points_lps, centre=CENTRE):
+    """60 Gy at the centre, falling off at another rate along each axis."""
+    return 60 * np.exp(-((((points_lps - np.array(centre)) / (60, 50, 70)) ** 2).sum(axis=-1)))
+
+
+def rectangle(x1, x2, y1, y2, mu):
+    edges = np.array(MLC_120.leaf_boundaries_mm)
+    is_open = (edges[:-1] >= y1) & (edges[1:] <= y2)
+    return Segment(np.where(is_open, x1, -40.0), np.where(is_open, x2, -40.0), mu)
+
+
+def moved(patient, dz_mm):
+    """The patient shifted along z."""
+
+    def shift(slab):
+        z, lower, upper = (value + dz_mm for value in (slab.z_mm, slab.lower_mm, slab.upper_mm))
+        return replace(slab, z_mm=z, lower_mm=lower, upper_mm=upper)
+
+    structures = tuple(replace(s, slabs=tuple(map(shift, s.slabs))) for s in patient.structures)
+    ct = replace(patient.ct, z_mm=patient.ct.z_mm + dz_mm)
+    return replace(patient, ct=ct, structures=structures)
+
+
+def with_organs(patient, *names):
+    """The patient with a copy of its last structure under each name."""
+    last = patient.structures[-1]
+    copies = (Structure(name, last.slabs, last.colour, last.kind) for name in names)
+    return replace(patient, structures=(*patient.structures, *copies))
+
+
+def with_tags(patient, **tags):
+    identity = replace(patient.identity, tags={**patient.identity.tags, **tags})
+    return replace(patient, identity=identity)
+
+
+def hand_plan(patient=None, sequenced=False, *, centre=CENTRE, goals=None, **changes):
+    """Three fields on the phantom, with `blob_gy` for a dose: one goal met and one missed.
+
+    Field n has n times the MU of `RECTANGLES`. `changes` replace the plan's own values.
+    """
+    patient = patient or phantom()
+    if goals is None:
+        goals = (
+            Goal("PTV", Metric("D", 95, "%"), ">=", 50, "Gy"),
+            Goal("Organ", Metric("V", 20, "Gy"), "<=", 10, "%", 2),
+            Goal("Organ", Metric("Dmax"), None, None, "Gy"),
+        )
+    protocol = Protocol("Hand-made", (Target("PTV", 56),), goals, fractions=28)
+    x_mm, y_mm = np.arange(-25.0, 16, 5), np.arange(-20.0, 31, 5)
+    fields = tuple(
+        Field(
+            angle,
+            centre,
+            1000.0,
+            *field_axes(patient.position, angle),
+            x_mm,
+            y_mm,
+            np.ones((10, 8), dtype=bool),
+        )
+        for angle in GANTRY_DEG
+    )
+    ct = patient.ct
+    grid = Grid((ct.x_mm[0] + 1 / 3, ct.y_mm[0], ct.z_mm[0] - 1), (4, 3, 5), (20, 50, 47))
+    points = grid.centres(np.nonzero(np.ones(grid.shape)))
+    dose = Dose(grid, blob_gy(points, centre).reshape(grid.shape).astype(np.float32))
+    samples = {s.name: sample(s, 2000) for s in patient.structures if s.slabs}
+    dvhs = {name: compute_dvh(points, dose) for name, points in samples.items()}
+    ideal = {name: replace(dvh, dose_gy=0.9 * dvh.dose_gy) for name, dvh in dvhs.items()}
+    deliveries = tuple(
+        Delivery(tuple(rectangle(*sides, number * mu) for *sides, mu in RECTANGLES))
+        for number in (1, 2, 3)
+    )
+    plan = Plan(
+        patient=patient,
+        protocol=protocol,
+        settings=Settings(gantry_deg=GANTRY_DEG, isocenter_lps=centre, sequence=sequenced),
+        fields=fields,
+        fluence=tuple(number * np.arange(80.0).reshape(10, 8) / 4 for number in (1, 2, 3)),
+        dose=dose,
+        dvhs=dvhs,
+        goals=judge(protocol, dvhs),
+        indices=(Indices("PTV", 1.25, 0.75, 0.0625),),
+        history=tuple(Sweep(n, 8 / n, 900 - 50 * n, n // 3, (1.0,) * len(goals)) for n in (1, 2, 3)),
+        sweeps=3,
+        total_variation=750.0,
+        stop_reason="max_sweeps",
+        seconds={"matrix": 0.25, "sweeps": 0.5},
+        warnings=(),
+        deliveries=deliveries if sequenced else (),
+        ideal_dvhs=ideal if sequenced else {},
+    )
+    return replace(plan, **changes)
