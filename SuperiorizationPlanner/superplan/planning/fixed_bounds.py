@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from superplan.arrays import Floats
 from superplan.dvh.judge import GoalResult
 from superplan.patient import raster
 from superplan.planning.assess import Assessment
@@ -35,6 +36,7 @@ class FixedBounds:
     """
 
     improve_sweeps = 0
+    memory = 0.0
 
     def __init__(self, case: Case, tuning: Tuning) -> None:
         patient, protocol = case.patient, case.protocol
@@ -64,7 +66,7 @@ class FixedBounds:
         first = tuning.step * case.unit * math.sqrt(case.art.matrix.shape[1])
         self.steps = Steps(first, tuning.ratio, tuning.perturbations)
 
-    def intervals(self, estimate: Estimate) -> Intervals:
+    def intervals(self, dose: Floats, estimate: Estimate) -> Intervals:
         return self._intervals
 
     def merit(self, estimate: Estimate, total_variation: float) -> float:

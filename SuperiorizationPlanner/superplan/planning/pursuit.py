@@ -33,6 +33,9 @@ COMPETING = 0.1
 class Pursuit:
     """`heat` scales the perturbations and the wishes. It cools so that the goals win in the end."""
 
+    # Each sweep's random order shakes the iterate. A mean of a few is smoother and steadier.
+    memory = E("MEM", 0.7)
+
     def __init__(self, case: Case, heat: float = 1.0) -> None:
         self._case = case
         self._scale_gy = case.protocol.prescription_gy
@@ -53,13 +56,13 @@ class Pursuit:
             PERTURBATIONS,
         )
 
-    def intervals(self, estimate: Estimate) -> Intervals:
+    def intervals(self, dose: Floats, estimate: Estimate) -> Intervals:
         """The next sweep's bounds, in random order. Call it once for each sweep."""
-        dose, goals = estimate.rows, self._case.protocol.goals
+        goals = self._case.protocol.goals
         bias = np.array(
             [bias_gy(goals[i], demand, estimate) for i, demand in self._demands.items()]
         )
-        parts = self._steering.intervals(dose, bias)
+        parts = self._steering.intervals(dose, estimate.rows, bias)
         missed = np.array([estimate.goals[i].status == "missed" for i in self._demands], dtype=bool)
         self._steering.give_way(missed, dose)
         cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)

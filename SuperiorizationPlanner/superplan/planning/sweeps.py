@@ -19,12 +19,17 @@ from superplan.solver.tv import TotalVariation
 
 
 class Strategy(Protocol):
-    """Where the bounds come from, and how plans that do equally well on the goals compare."""
+    """Where the bounds come from, and how plans that do equally well on the goals compare.
+
+    The fluence on offer is a running mean of ART's iterates, in which the past weighs `memory`.
+    `intervals` is given the rows' dose for the last iterate, and the estimate for that mean.
+    """
 
     steps: Steps
     improve_sweeps: int
+    memory: float
 
-    def intervals(self, estimate: Estimate) -> Intervals: ...
+    def intervals(self, dose: Floats, estimate: Estimate) -> Intervals: ...
 
     def merit(self, estimate: Estimate, total_variation: float) -> float: ...
 
@@ -46,26 +51,29 @@ def iterates(
     """One iterate per sweep, without end. The estimator may be calibrated between them."""
     phi = TotalVariation([field.open for field in case.fields])
     steps = strategy.steps if case.settings.superiorize else replace(strategy.steps, count=0)
-    x = start
-    estimate = estimator(case.row_dose(to_maps(case.fields, x)))
-    bounds = strategy.intervals(estimate)
+    x = mean_x = start
+    rows = case.row_dose(to_maps(case.fields, x))
+    estimate = estimator(rows)
+    bounds = strategy.intervals(rows, estimate)
 
     def basic(perturbed: Floats) -> Floats:
-        return case.art.sweep(perturbed, bounds, known=(x, estimate.rows))
+        return case.art.sweep(perturbed, bounds, known=(x, rows))
 
     for number, x in enumerate(superiorized(basic, phi, start, steps), 1):
-        maps = to_maps(case.fields, x)
-        estimate = estimator(case.row_dose(maps))
+        rows = case.row_dose(to_maps(case.fields, x))
+        memory = min(strategy.memory, (number - 1) / (number + 3))
+        mean_x = x + memory * (mean_x - x)
+        estimate = estimator(rows + memory * (estimate.rows - rows))
         violation = np.maximum(bounds.excess(estimate.rows), 0)
         record = Sweep(
             number,
-            float(np.sqrt(np.square(violation).sum() / len(estimate.rows))),
-            phi(x),
+            float(np.sqrt(np.square(violation).sum() / len(rows))),
+            phi(mean_x),
             sum(result.status == "met" for result in estimate.goals),
             tuple(result.value for result in estimate.goals),
         )
         calibration = estimator.calibrations
-        yield Iterate(maps, estimate, record)
+        yield Iterate(to_maps(case.fields, mean_x), estimate, record)
         if estimator.calibrations != calibration:
             estimate = estimator(estimate.rows)
-        bounds = strategy.intervals(estimate)
+        bounds = strategy.intervals(rows, estimate)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from superplan.arrays import Floats, Mask
+from superplan.arrays import Floats, Ints, Mask
 from superplan.solver.art import Art, Intervals
 from superplan.solver.demand import Demand
 
@@ -18,6 +18,10 @@ GAIN = E("GAIN", 0.5)
 MAX_SHIFT = E("CAP", 0.1)
 YIELD = E("YIELD", 0.8)
 REGAIN = E("REGAIN", 1.1)
+XGAIN = E("XGAIN", 0.1)
+XCAP = E("XCAP", 0.004)
+DECAY = E("DECAY", 0.5)
+REPEAT = int(E("REPEAT", 10))
 PATIENCE = E("PATIENCE", 8)
 
 
@@ -29,18 +33,24 @@ class Steering:
         self._shifts = [np.zeros(len(demand.rows)) for demand in demands]
         self._ranks = np.array([demand.rank for demand in demands])
         self.strength = np.ones(len(demands))
+        self._extra = np.zeros(len(demands))
         self._waited = np.zeros(len(demands))
         self._pressed: list[Intervals] = []
 
-    def intervals(self, dose: Floats, bias_gy: Floats) -> list[Intervals]:
-        self._pressed = [self._bound(i, dose, bias) for i, bias in enumerate(bias_gy)]
+    def intervals(self, dose: Floats, steady: Floats, bias_gy: Floats) -> list[Intervals]:
+        orders: dict[int, Ints] = {}
+        self._pressed = []
+        for index, demand in enumerate(self.demands):
+            if id(demand.rows) not in orders:
+                orders[id(demand.rows)] = np.argsort(steady[demand.rows])
+            order = orders[id(demand.rows)][:: -demand.sign]
+            self._pressed.append(self._bound(index, dose, steady, order, bias_gy[index]))
         return self._pressed
 
-    def _bound(self, index: int, dose: Floats, bias_gy: float) -> Intervals:
+    def _bound(self, index: int, dose: Floats, steady: Floats, order: Ints, bias_gy: float) -> Intervals:
         demand, shift = self.demands[index], self._shifts[index]
-        signed = demand.sign * dose[demand.rows]
+        signed = demand.sign * steady[demand.rows]
         aim = demand.sign * (demand.dose_gy - bias_gy) - MARGIN * self._scale_gy
-        order = np.argsort(-signed)
         passed_cc = np.cumsum(demand.cc[order])
         allowed_cc = demand.allowed_cc
         if demand.by_volume:
@@ -48,15 +58,18 @@ class Steering:
             allowed_cc = max(allowed_cc, beyond_cc - REACH_VOLUME * passed_cc[-1])
         exempt = min(int(np.searchsorted(passed_cc, allowed_cc)), len(order) - 1)
         held = order[exempt:]
+        level = signed[held[0]]
         if not demand.by_volume:
-            aim = max(aim, signed[held[0]] - REACH * self._scale_gy)
-        shift[order[:exempt]] *= 0.5
-        shift[held] = np.clip(
-            shift[held] + GAIN * (signed[held] - aim), 0, MAX_SHIFT * self._scale_gy
-        )
+            aim = max(aim, level - REACH * self._scale_gy)
+        self._extra[index] = np.clip(self._extra[index] + XGAIN * (level - aim), 0, XCAP * self._scale_gy)
+        aim -= self._extra[index]
+        shift[order[:exempt]] *= DECAY
+        signed = demand.sign * dose[demand.rows[held]]
+        shift[held] = np.clip(shift[held] + GAIN * (signed - aim), 0, MAX_SHIFT * self._scale_gy)
         bound = demand.sign * (aim - shift[held])
         lower, upper = (-np.inf, bound) if demand.sign > 0 else (bound, np.inf)
-        return Intervals.of(demand.rows[held], lower, upper, RELAXATION * self.strength[index])
+        bounds = Intervals.of(demand.rows[held], lower, upper, RELAXATION * self.strength[index])
+        return Intervals.joined([bounds] * REPEAT) if len(demand.rows) == 1 else bounds
 
     def give_way(self, missed: Mask, dose: Floats) -> None:
         self._waited = np.where(missed, self._waited + 1, np.maximum(self._waited - 1, 0))
