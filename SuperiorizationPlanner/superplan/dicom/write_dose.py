@@ -12,8 +12,8 @@ from superplan.dicom.write_common import decimal, fill, new_object, now, referri
 from superplan.grid import Dose
 from superplan.patient.model import Reference
 
-# Below 2**31, since some readers take the pixels for signed.
-_HIGHEST_PIXEL = 2e9
+# Sixteen bits resolve about 1 mGy in 80 Gy. With 32, dciodvfy could not check the file.
+_HIGHEST_PIXEL = 2**16 - 1
 
 
 def rt_dose(dose: Dose, plan: Reference, tags: Mapping[str, str], description: str) -> Dataset:
@@ -22,7 +22,7 @@ def rt_dose(dose: Dose, plan: Reference, tags: Mapping[str, str], description: s
     if not np.isfinite(gy).all():
         raise ValueError("The dose is not finite.")
     # Pixels are scaled by the factor as a reader will find it, not as it was computed.
-    scaling = float(decimal(max(gy.max(), 1.0) / _HIGHEST_PIXEL))
+    scaling = float(decimal(max(gy.max(), 0.01) / _HIGHEST_PIXEL))
     frames, rows, columns = dose.grid.shape
     x_mm, y_mm, z_mm = dose.grid.spacing_mm
     date, time = now()
@@ -42,9 +42,9 @@ def rt_dose(dose: Dose, plan: Reference, tags: Mapping[str, str], description: s
         Columns=columns,
         SamplesPerPixel=1,
         PhotometricInterpretation="MONOCHROME2",
-        BitsAllocated=32,
-        BitsStored=32,
-        HighBit=31,
+        BitsAllocated=16,
+        BitsStored=16,
+        HighBit=15,
         PixelRepresentation=0,
         DoseUnits="GY",
         DoseType="PHYSICAL",
@@ -53,5 +53,5 @@ def rt_dose(dose: Dose, plan: Reference, tags: Mapping[str, str], description: s
         TissueHeterogeneityCorrection="IMAGE",
         DoseGridScaling=scaling,
         ReferencedRTPlanSequence=referring([plan]),
-        PixelData=np.rint(gy.clip(0) / scaling).astype("<u4").tobytes(),
+        PixelData=np.rint(gy.clip(0) / scaling).astype("<u2").tobytes(),
     )
