@@ -39,7 +39,8 @@ class Grid:
 
     def indices(self, points_lps: Floats) -> Floats:
         """Fractional [z, y, x] indices, shape (3, n), of points given as (n, 3)."""
-        return ((points_lps - np.array(self.origin_lps)) / np.array(self.spacing_mm)).T[::-1]
+        origin, spacing = np.array([self.origin_lps, self.spacing_mm])[:, ::-1, None]
+        return np.subtract(np.transpose(points_lps)[::-1], origin, order="C") / spacing
 
     def centres(self, zyx: tuple[np.ndarray, ...]) -> Floats:
         """LPS positions, shape (n, 3), of voxels given as `np.nonzero` gives them."""
@@ -56,6 +57,10 @@ class Dose:
     def __post_init__(self) -> None:
         if self.gy.shape != self.grid.shape:
             raise ValueError("The dose does not have its grid's shape.")
+        if self.gy.dtype.kind != "f":
+            raise ValueError("The dose must be floating-point, or interpolation would round it.")
+        if not np.isfinite(self.gy).all():
+            raise InputError("The dose has values that are not numbers; calculate it again.")
 
     def at(self, points_lps: Floats) -> Floats:
         """Trilinear dose at (n, 3) points. Past the grid, the nearest voxel's dose."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from superplan.arrays import Floats, Ints
 from superplan.dvh.sample import Samples
+from superplan.dvh.tails import with_fine_tails
 from superplan.grid import Dose
 from superplan.protocol.model import Metric, Unit
 
@@ -42,10 +43,11 @@ class Dvh:
         dose, volume = np.asarray(dose_gy, np.float64), np.asarray(cc, np.float64)
         if dose.shape != volume.shape:
             raise ValueError("A DVH needs one volume for each of its doses.")
-        order = np.argsort(dose)
-        order = order[volume[order] > 0]
-        if not len(order):
+        if not (volume > 0).all():
+            dose, volume = dose[volume > 0], volume[volume > 0]
+        if not len(dose):
             return cls(np.zeros(1), np.zeros(1), 0.0)
+        order = np.argsort(dose)
         dose, volume = dose[order], volume[order]
         above = np.append(np.cumsum(volume[::-1])[::-1], 0)
         # A sample's dose is that of the middle of its volume.
@@ -109,7 +111,8 @@ class Dvh:
 
     def _cc_at(self, dose_gy: Floats) -> Floats:
         # Among equal knots np.interp takes the last. Mirrored, that is the greatest volume.
-        return np.interp(-dose_gy, -self.dose_gy[::-1], self.cc[::-1])
+        # Interpolating a uniform 60 Gy can leave it a rounding error short of counting in V60Gy.
+        return np.interp(-dose_gy * (1 - 1e-13), -self.dose_gy[::-1], self.cc[::-1])
 
 
 def threshold_gy(metric: Metric, reference_gy: float) -> float:
@@ -128,7 +131,10 @@ def _knots(dose_gy: Floats, share: Floats) -> Ints:
 
 def compute_dvh(samples: Samples, dose: Dose) -> Dvh:
     """A structure's DVH. Where the dose grid may not cover it, ask `share_outside` first."""
-    return Dvh.from_samples(dose.at(samples.points_lps), samples.cc)
+    dose_gy, cc = dose.at(samples.points_lps), samples.cc
+    if samples.structure is not None and len(cc):
+        dose_gy, cc = with_fine_tails(samples.structure, dose, dose_gy, cc)
+    return Dvh.from_samples(dose_gy, cc)
 
 
 def share_outside(samples: Samples, dose: Dose) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from superplan.arrays import Floats, Ints
 from superplan.patient.model import Structure
-from superplan.patient.raster import volume_cc
 from superplan.patient.scanline import Outlines, expand
 
 POINTS = 40_000
@@ -33,33 +32,47 @@ def sample(structure: Structure, points: int = POINTS) -> Samples:
 
     The same structure always gives the same points. An empty one gives none.
     """
-    total_cc = volume_cc(structure)
+    outlines = Outlines(structure)
+    piece_cc, centres = outlines.quadrature(np.array([0.5]))
+    total_cc = piece_cc.sum()
     if total_cc <= 0:
         return Samples(np.empty((0, 3)), np.empty(0), structure)
-    outlines = Outlines(structure)
     spacing_mm = float(np.cbrt(1000 * total_cc / points))
-    slab, y, z_low, depth, height = _lines(outlines, spacing_mm)
+    slab, y, z_low, depth, height = _lines(outlines, spacing_mm, points)
     spans = outlines.spans(slab, y)
-    counts = np.ceil(spans.length_mm / spacing_mm).astype(np.intp)
+    if not spans.length_mm.any():  # Specks so far apart that every line passed between them.
+        return Samples(centres[piece_cc > 0], piece_cc[piece_cc > 0], structure)
+    pitch_mm = max(spacing_mm, spans.length_mm.sum() / (2 * points))
+    counts = np.ceil(spans.length_mm / pitch_mm).astype(np.intp)
     span, place = expand(counts)
-    line, width = spans.line[span], spans.length_mm[span] / counts[span]
-    across, up = (0.5 + np.arange(len(span)) * _PLASTIC[:, None]) % 1
+    line, width = spans.line[span], (spans.length_mm / np.maximum(counts, 1))[span]
+    across, up = scatter(len(span))
     x = spans.start_mm[span] + (place + across) * width
     z = z_low[line] + up * depth[line]
     cc = width * (depth * height)[line]
-    return Samples(np.column_stack([x, y[line], z]), cc * (total_cc / cc.sum()), structure)
+    return Samples(np.array([x, y[line], z]).T, cc * (total_cc / cc.sum()), structure)
 
 
-def _lines(outlines: Outlines, spacing_mm: float) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+def scatter(count: int) -> Floats:
+    """Points (2, count) in the unit square, of which every run is evenly spread."""
+    steps = 0.5 + np.arange(count) * _PLASTIC[:, None]
+    return steps - np.floor(steps)
+
+
+def _lines(
+    outlines: Outlines, spacing_mm: float, most: int
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
     """Lines along x in layers of each slab: their slab, y, layer's floor, layer's depth, pitch."""
-    thickness = outlines.upper_mm - outlines.lower_mm
-    layers = np.ceil(thickness / spacing_mm).astype(np.intp)
-    slab, layer = expand(layers)
-    low, high = outlines.y_mm.min(), outlines.y_mm.max()
-    rows = int(np.ceil((high - low) / spacing_mm))
-    owner, row = expand(np.full(len(slab), rows))
-    height = np.full(len(owner), (high - low) / rows)
-    y = low + (row + (0.5 + owner * _GOLDEN) % 1) * height
-    slab = slab[owner]
-    depth = thickness[slab] / layers[slab]
-    return slab, y, outlines.lower_mm[slab] + layer[owner] * depth, depth, height
+    slabs, first = np.unique(outlines.slab, return_index=True)
+    low = np.minimum.reduceat(outlines.y_mm, first)
+    breadth = np.maximum.reduceat(outlines.y_mm, first) - low
+    thickness = (outlines.upper_mm - outlines.lower_mm)[slabs]
+    # A structure that fills little of its box, such as a few seeds, would need lines without end.
+    spacing_mm = max(spacing_mm, np.sqrt((breadth * thickness).sum() / (4 * most)))
+    layers, rows = (np.ceil(size / spacing_mm).astype(np.intp) for size in (thickness, breadth))
+    of_layer, layer = expand(layers)
+    owner, row = expand(rows[of_layer])
+    k = of_layer[owner]
+    height, depth = breadth[k] / rows[k], thickness[k] / layers[k]
+    y = low[k] + (row + (0.5 + owner * _GOLDEN) % 1) * height
+    return slabs[k], y, outlines.lower_mm[slabs[k]] + layer[owner] * depth, depth, height
