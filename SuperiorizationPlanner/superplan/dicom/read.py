@@ -1,0 +1,123 @@
+"""Patients, structures and doses from DICOM files. The rules are in docs/dicom.md."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from superplan.dicom.read_choices import Choice, choices, choose
+from superplan.dicom.read_ct import load_series
+from superplan.dicom.read_dose import load_dose
+from superplan.dicom.read_elements import quietly
+from superplan.dicom.read_files import PathLike, Source, open_sources
+from superplan.dicom.read_index import Index, build_index
+from superplan.dicom.read_structures import load_contours
+from superplan.errors import InputError
+from superplan.grid import Dose
+from superplan.patient.assemble import assemble_patient, with_unique_names
+from superplan.patient.model import CT, Identity, Patient, Structure
+
+__all__ = [
+    "Choice",
+    "list_choices",
+    "read_ct",
+    "read_dose",
+    "read_patient",
+    "read_structures",
+    "read_structures_and_dose",
+]
+
+
+def read_patient(
+    path: PathLike,
+    *,
+    series: str | None = None,
+    structure_set: str | None = None,
+    body: str | None = None,
+) -> Patient:
+    """The CT and structures in a folder, a zip, or the folder of a DICOMDIR or other DICOM file.
+
+    Where references leave several choices, `series` picks a CT by UID, number or description,
+    and `structure_set` picks structures by UID, label or file name. `body` names the outline.
+    """
+    with _indexed(path) as (index, named):
+        pair, warnings = choose(index, series, structure_set or named)
+        ct, position, identity, remarks = load_series(pair.series)
+        warnings += remarks
+        structures: tuple[Structure, ...] = ()
+        if pair.structure_set:
+            contours = load_contours(pair.structure_set.source)
+            structures = contours.structures(ct.z_mm, pair.series.frame, warnings)
+            if identity.ct_slices:
+                identity = replace(identity, structure_set=contours.reference)
+        return assemble_patient(
+            ct, structures, position=position, identity=identity, warnings=warnings, body=body
+        )
+
+
+def list_choices(path: PathLike) -> list[Choice]:
+    """Each CT series at `path` with each structure set on it. Those with structures come first."""
+    with _indexed(path) as (index, _):
+        return choices(index)
+
+
+def read_ct(files: Iterable[PathLike]) -> tuple[CT, str, Identity, tuple[str, ...]]:
+    """The CT in the files of one series, the patient's position, whose it is, and warnings."""
+    with quietly(), open_sources(files) as sources:
+        index = build_index(sources)
+        if index.unreadable:
+            raise InputError(index.unreadable[0])
+        index.structure_sets.clear()
+        return load_series(choose(index, None, None)[0].series)
+
+
+def read_structures(path: PathLike) -> tuple[Structure, ...]:
+    """The structures in an RT Structure Set, on the slices that their contours imply."""
+    with _one_file(path, "RTSTRUCT") as source:
+        return with_unique_names(load_contours(source).structures(None, "", []), [])
+
+
+def read_dose(path: PathLike) -> Dose:
+    """The dose in an RT Dose file."""
+    with _one_file(path, "RTDOSE") as source:
+        return load_dose(source)[0]
+
+
+def read_structures_and_dose(
+    structures_path: PathLike, dose_path: PathLike
+) -> tuple[tuple[Structure, ...], Dose, tuple[str, ...]]:
+    """Structures, a dose in the same frame of reference, and warnings. No CT is needed."""
+    with _one_file(structures_path, "RTSTRUCT") as source:
+        contours = load_contours(source)
+    with _one_file(dose_path, "RTDOSE") as source:
+        dose, frame, warnings = load_dose(source)
+        structures = with_unique_names(contours.structures(None, frame, warnings), warnings)
+    return structures, dose, tuple(dict.fromkeys(warnings))
+
+
+@contextmanager
+def _indexed(path: PathLike) -> Iterator[tuple[Index, str | None]]:
+    """What is at `path`, and its name if it is itself a structure set."""
+    path = Path(path)
+    with quietly():
+        with open_sources([path]) as sources:
+            index = build_index(sources)
+            alone = path.is_file() and [source.name for source in sources] == [path.name]
+            if not alone or any(len(series.planes) > 1 for series in index.series):
+                yield index, None
+                return
+            if not (index.series or index.structure_sets or path.name.upper() == "DICOMDIR"):
+                yield index, None
+                return
+        with open_sources([path.parent]) as sources:
+            yield build_index(sources), path.name if index.structure_sets else None
+
+
+@contextmanager
+def _one_file(path: PathLike, kind: str) -> Iterator[Source]:
+    if Path(path).is_dir():
+        raise InputError(f"{str(path)!r} is a folder; choose the {kind} file in it.")
+    with quietly(), open_sources([path]) as sources:
+        if len(sources) != 1:
+            raise InputError(f"{str(path)!r} is a zip; unpack it and choose the {kind} file.")
+        yield sources[0]
