@@ -1,0 +1,1 @@
+"""The `superplan` command. docs/command-line.md is its contract."""

@@ -1,0 +1,188 @@
+"""Options turned into the engine's values: a protocol, settings and a patient."""
+
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from superplan.errors import InputError
+from superplan.fields.directions import equispaced
+from superplan.machine.beam import load_beam
+from superplan.machine.density import load_density_curve
+from superplan.patient.model import Patient
+from superplan.planning.settings import Settings
+from superplan.protocol.build import draft_protocol
+from superplan.protocol.files import load_protocol
+from superplan.protocol.goal_list import read_goal_texts
+from superplan.protocol.match import AmbiguousName, choose, one_of, resolve
+from superplan.protocol.model import Protocol, Target
+from superplan.protocol.parse import parse_dose
+from superplan.tables import parse_number, parse_numbers, parse_whole, quoted
+
+T = TypeVar("T")
+
+
+def _millimetres(text: str) -> float:
+    return parse_number(text.lower().removesuffix("mm"))
+
+
+# Each option's setting, and how its text is read.
+_SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {
+    "gantry": ("gantry_deg", parse_numbers),
+    "fields": ("gantry_deg", lambda text: equispaced(parse_whole(text))),
+    "isocenter": ("isocenter_lps", parse_numbers),
+    "beam": ("beam", load_beam),
+    "density_curve": ("density_curve", load_density_curve),
+    "grid": ("grid_mm", _millimetres),
+    "beamlet": ("beamlet_mm", _millimetres),
+    "start": ("start", parse_number),
+    "max_sweeps": ("max_sweeps", parse_whole),
+    "improve_sweeps": ("improve_sweeps", parse_whole),
+    "max_segments": ("max_segments", parse_whole),
+    "seed": ("seed", parse_whole),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to plan. `notes` says what was assumed where the options were silent."""
+
+    patient: Patient
+    protocol: Protocol
+    settings: Settings
+    notes: tuple[str, ...]
+
+
+def read_request(arguments: Namespace, default_protocol: str | None = None) -> Request:
+    """Check what is typed first, so that a slip is refused before the patient is read."""
+    protocol, notes = read_protocol(arguments, default_protocol)
+    settings = read_settings(arguments)
+    matches = _pairs(arguments.match, "--match", "Rectum=Rectum_1")
+    patient = read_patient(arguments)
+    with _about("--density"):
+        overrides = {
+            one_of(name, patient.names): density
+            for name, density in settings.density_overrides.items()
+        }
+    with _about("--match"):
+        choices = {
+            one_of(name, protocol.structures): one_of(choice, patient.names) if choice else None
+            for name, choice in matches.items()
+        }
+        protocol = choose(protocol, patient, choices)
+    try:
+        resolve(protocol, patient)
+    except AmbiguousName as error:
+        example = quoted(f"{error.name}={error.candidates[0]}")
+        raise InputError(f"{str(error).removesuffix('.')}, as in --match {example}.") from error
+    return Request(patient, protocol, replace(settings, density_overrides=overrides), notes)
+
+
+def read_patient(arguments: Namespace) -> Patient:
+    """The patient in DICOM_DIR or, where the command has none, the synthetic pelvis."""
+    choices = {key: getattr(arguments, key, None) for key in ("series", "structure_set", "body")}
+    if getattr(arguments, "dicom", None) is not None:
+        from superplan.dicom import read
+
+        return read.read_patient(arguments.dicom, **choices)
+    if any(choices.values()):
+        raise InputError("--series, --structure-set and --body need a patient; give DICOM_DIR.")
+    from superplan.synthetic.pelvis import pelvis
+
+    return pelvis()
+
+
+def read_protocol(arguments: Namespace, default: str | None) -> tuple[Protocol, tuple[str, ...]]:
+    name = arguments.protocol or default
+    base = load_protocol(name) if name else None
+    targets = _targets(arguments, base)
+    listed = [text for path in arguments.goals for text in read_goal_texts(path)]
+    fractions = option(arguments, "fractions", parse_whole)
+    return draft_protocol(
+        base, targets=targets, goals=[*listed, *arguments.goal], fractions=fractions
+    )
+
+
+def read_settings(arguments: Namespace) -> Settings:
+    if arguments.gantry and arguments.fields:
+        raise InputError("--gantry and --fields both set the fields; keep one of them.")
+    sequence = getattr(arguments, "sequence", False)
+    if getattr(arguments, "max_segments", None) and not sequence:
+        raise InputError("--max-segments has no effect by itself; add --sequence.")
+    values: dict[str, Any] = {
+        setting: value
+        for name, (setting, read) in _SETTINGS.items()
+        if (value := option(arguments, name, read)) is not None
+    }
+    densities = _pairs(arguments.density, "--density", "Bladder=1.0")
+    with _about("--density"):
+        overrides = {name: parse_number(text) for name, text in densities.items()}
+    superiorize = not getattr(arguments, "no_superiorization", False)
+    return Settings(
+        **values, density_overrides=overrides, superiorize=superiorize, sequence=sequence
+    )
+
+
+def option(arguments: Namespace, name: str, read: Callable[[str], T]) -> T | None:
+    """An option's value, or None if it is not given."""
+    text = getattr(arguments, name, None)
+    with _about(f"--{name.replace('_', '-')}"):
+        return None if text is None else read(text)
+
+
+@contextmanager
+def _about(option: str) -> Iterator[None]:
+    """Name the option in any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from error
+
+
+def _pairs(typed: Iterable[str], option: str, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in typed:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise InputError(f"{option} {quoted(text)} is not a pair; write it like {example}.")
+        if name.casefold() in map(str.casefold, pairs):
+            raise InputError(f"{option} names {quoted(name)} twice; keep one of them.")
+        pairs[name] = value
+    return pairs
+
+
+def _targets(arguments: Namespace, base: Protocol | None) -> list[Target]:
+    prescription = option(arguments, "prescription", parse_dose)
+    typed = [_name_and_dose(text) for text in arguments.target]
+    if base is None and not typed:
+        raise InputError(
+            "There is nothing to plan for; give --protocol, or --target and --prescription."
+        )
+    if prescription is not None and typed and all(dose is not None for _, dose in typed):
+        raise InputError("Each target has its own dose; leave out --prescription.")
+    if base and prescription is not None and not typed:
+        if len(base.targets) > 1:
+            raise InputError(
+                "The protocol has several targets; prescribe to each with --target NAME=GY."
+            )
+        typed = [(base.targets[0].structure, None)]
+    if base and prescription is None and len(base.targets) == len(typed) == 1:
+        prescription = base.prescription_gy
+    targets = []
+    for name, own in typed:
+        dose = prescription if own is None else own
+        if dose is None:
+            raise InputError(
+                f"The target {quoted(name)} has no dose; "
+                "give --prescription, or write --target NAME=GY."
+            )
+        targets.append(Target(name, dose))
+    return targets
+
+
+def _name_and_dose(text: str) -> tuple[str, float | None]:
+    parts = re.fullmatch(r"(.*)=(.*)", text, re.DOTALL)
+    with _about("--target"):
+        return (parts[1].strip(), parse_dose(parts[2])) if parts else (text.strip(), None)

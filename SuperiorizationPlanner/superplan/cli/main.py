@@ -1,0 +1,35 @@
+"""Run one command, and turn however it ends into an exit status."""
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from superplan.cli.arguments import parse_arguments
+from superplan.cli.terminal import Status, tell
+from superplan.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe cannot encode every name.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+        # Imported only now, so that help and mistyped options do not wait for NumPy.
+        command = importlib.import_module(f"superplan.cli.{arguments.command}")
+        status = command.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        tell(f"Error: {error}")
+        return Status.REFUSED
+    except MemoryError:
+        tell("Error: The memory ran out; close other programs, or raise --grid or --beamlet.")
+        return Status.REFUSED
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return Status.INTERRUPTED
+    except BrokenPipeError:  # As under `| head`. Python would flush, and fail, again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.PIPE_CLOSED
+    return int(status)

@@ -1,0 +1,106 @@
+"""`superplan plan`: from DICOM to a folder of results."""
+
+import time
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+
+from superplan.about import RESEARCH_NOTICE
+from superplan.cli.inputs import Request, option, read_request
+from superplan.cli.terminal import ProgressBar, Status, print_table, printable, warn
+from superplan.dvh.judge import GoalResult
+from superplan.errors import InputError
+from superplan.output.export import check_destination, export
+from superplan.planning import run as planning
+from superplan.planning.normalise import normalise
+from superplan.planning.progress import Update
+from superplan.planning.result import Plan
+from superplan.protocol.checks import course_text
+from superplan.protocol.match import one_of
+from superplan.protocol.model import Goal
+from superplan.protocol.parse import parse_point
+
+
+def run(arguments: Namespace, default_protocol: str | None = None) -> Status:
+    point = option(arguments, "normalise", parse_point)
+    _check_out(arguments)
+    with ProgressBar() as bar:
+        bar.show(0, "Reading")
+        started = time.perf_counter()
+        request = read_request(arguments, default_protocol)
+        seconds = {"read": time.perf_counter() - started}
+        plan = _plan(request, point, bar)
+        plan = replace(
+            plan, seconds={**seconds, **plan.seconds}, warnings=(*request.notes, *plan.warnings)
+        )
+        bar.show(1, "Writing")
+        export(plan, arguments.out, overwrite=arguments.overwrite)
+    warn(plan.warnings)
+    _print_result(plan, arguments.out)
+    judged = [result for result in plan.goals if result.goal.limit is not None]
+    return Status.DONE if all(result.met for result in judged) else Status.GOAL_MISSED
+
+
+def show_update(bar: ProgressBar, update: Update) -> None:
+    text = update.stage[:1].upper() + update.stage[1:]
+    if update.goals:
+        text += f": sweep {update.sweep}, {_tally(update.goals)}"
+    bar.show(update.fraction, text)
+
+
+def _check_out(arguments: Namespace) -> None:
+    check_destination(arguments.out, overwrite=True)
+    try:
+        check_destination(arguments.out, arguments.overwrite)
+    except InputError as error:
+        raise InputError(f"{str(error).removesuffix('.')} with --overwrite.") from error
+
+
+def _plan(request: Request, point: Goal | None, bar: ProgressBar) -> Plan:
+    if point:
+        point = replace(point, structure=one_of(point.structure, request.patient.names))
+    plan = planning.plan(
+        request.patient, request.protocol, request.settings, progress=partial(show_update, bar)
+    )
+    return normalise(plan, str(point)) if point else plan
+
+
+def _tally(results: tuple[GoalResult, ...]) -> str:
+    verdicts = [result.met for result in results if result.goal.limit is not None]
+    return f"{verdicts.count(True)} of {len(verdicts)} goals met"
+
+
+def _print_result(plan: Plan, folder: str) -> None:
+    protocol = plan.protocol
+    print(
+        printable(f"{protocol.name}: {course_text(protocol)}, {len(plan.fields)} fields"),
+        end="\n\n",
+    )
+    rows = [
+        (r.goal.structure, r.goal.text, str(r.goal.priority), r.value_text, _verdict(r))
+        for r in plan.goals
+    ]
+    print_table([("Structure", "Goal", "Priority", "Achieved", "Result"), *rows], numbers=(2, 3))
+    print()
+    for result in plan.goals:
+        if result.competing:
+            print(
+                printable(f"{result.goal} competes with {'; '.join(map(str, result.competing))}.")
+            )
+    if plan.normalisation:
+        point, factor = plan.normalisation.point, plan.normalisation.factor
+        print(printable(f"Normalised to {point}, by a factor of {factor:.4f}."))
+    print(
+        f"{_tally(plan.goals)}. Sweeps: {plan.sweeps}. Total variation: {plan.total_variation:.1f}."
+    )
+    if plan.deliveries:
+        print(f"Segments: {sum(len(delivery.segments) for delivery in plan.deliveries)}.")
+    print(printable(f"The results are in {folder}; open report.html."))
+    print(RESEARCH_NOTICE)
+
+
+def _verdict(result: GoalResult) -> str:
+    if result.status != "missed":
+        return result.status_text
+    unit = "points" if result.goal.unit == "%" else result.goal.unit
+    return f"MISSED by {result.miss:.3g} {unit}"

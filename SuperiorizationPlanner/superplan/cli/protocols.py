@@ -1,0 +1,47 @@
+"""`superplan protocols`: list the built-in protocols, or show any one."""
+
+from argparse import Namespace
+
+from superplan.cli.terminal import Status, print_table, printable, warn
+from superplan.errors import InputError
+from superplan.protocol.checks import course_text, protocol_warnings
+from superplan.protocol.files import builtin_names, load_protocol, protocol_text
+from superplan.protocol.model import Protocol
+
+
+def run(arguments: Namespace) -> Status:
+    if arguments.protocol is None:
+        if arguments.json:
+            raise InputError(
+                f"--json prints one protocol; name one of {', '.join(builtin_names())}."
+            )
+        print_table([(name, load_protocol(name).description) for name in builtin_names()])
+        return Status.DONE
+    protocol = load_protocol(arguments.protocol)
+    warn(protocol_warnings(protocol))
+    if arguments.json:  # In ASCII, which survives any shell's redirection.
+        print(protocol_text(protocol, ascii_only=True), end="")
+    else:
+        _print_protocol(protocol)
+    return Status.DONE
+
+
+def _print_protocol(protocol: Protocol) -> None:
+    print(printable(f"{protocol.name}: {course_text(protocol)}"))
+    if protocol.description:
+        print(printable(protocol.description))
+    if protocol.gantry_deg:
+        print(f"Gantry angles: {', '.join(f'{angle:g}' for angle in protocol.gantry_deg)}")
+    tables: dict[tuple[str, ...], list[tuple[str, ...]]] = {
+        ("Target", "Prescription"): [(t.structure, f"{t.dose_gy:g} Gy") for t in protocol.targets],
+        ("Structure", "Goal", "Priority"): [
+            (goal.structure, goal.text, str(goal.priority)) for goal in protocol.goals
+        ],
+        ("Structure", "Bounds"): [
+            (b.structure, f"{b.lower_gy:g} to {b.upper_gy:g} Gy") for b in protocol.bounds
+        ],
+    }
+    for heading, rows in tables.items():
+        if rows:
+            print()
+            print_table([heading, *rows])
