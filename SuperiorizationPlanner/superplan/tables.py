@@ -92,7 +92,8 @@ def _split(text: str, separator: str) -> list[list[str]]:
         row = [cell.replace("\ufeff", "").strip() for cell in cells]
         while row and not row[-1]:
             row.pop()
-        if row and not row[0].startswith("#"):
+        # A cell that is only # heads a column of row numbers.
+        if row and (not row[0].startswith("#") or (row[0] == "#" and len(row) > 1)):
             rows.append(row)
     return rows
 
@@ -131,3 +132,21 @@ def parse_number(text: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{quoted(text)} is not a number; write one such as 79.2.")
     return value
+
+
+def parse_whole(text: str) -> int:
+    """A whole number, which a spreadsheet may have saved as `44.0`."""
+    number = parse_number(text)
+    if not number.is_integer():
+        raise InputError(f"{quoted(text)} is not a whole number; round it.")
+    return int(number)
+
+
+def parse_numbers(text: str) -> tuple[float, ...]:
+    """A list such as `0,72,144` or `0 72 144`. Between semicolons, commas mark decimals."""
+    typed = text.replace("°", "").strip(" \t()[],;")
+    separator = ";" if ";" in typed else "," if "," in typed else r"\s+"
+    parts = re.split(separator, typed)
+    if any(len(part.split()) != 1 for part in parts):
+        raise InputError(f"{quoted(text)} is not a list of numbers; write one such as 0,72.5,144.")
+    return tuple(map(parse_number, parts))

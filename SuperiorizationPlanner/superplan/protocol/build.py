@@ -75,17 +75,18 @@ def _retarget(base: Protocol, typed: Sequence[Target]) -> tuple[Protocol, Notes]
         if new.dose_gy != old.dose_gy:
             before, protocol = protocol, _rescale(protocol, old, new.dose_gy)
             scaled = (before.goals, before.bounds) != (protocol.goals, protocol.bounds)
+            effect = "were scaled to match" if scaled else "follow"
             notes.append(
                 f"{quoted(new.structure)} is prescribed {new.dose_gy:g} Gy, not the protocol's "
-                f"{old.dose_gy:g} Gy: its own limits {'were scaled to match' if scaled else 'follow'}"
-                ", but organ limits in Gy are unchanged, so check that they still apply."
+                f"{old.dose_gy:g} Gy: its own limits {effect}, but organ limits in Gy are "
+                "unchanged, so check that they still apply."
             )
     protocol = rename(protocol, {old.structure: new.structure for old, new in partners.items()})
     added = [target for target in typed if target not in partners.values()]
     if added and base.bounds:
         raise InputError(
             f"The protocol {quoted(base.name)} plans from dose bounds and has none for "
-            f"{quoted(added[0].structure)}; add that target and its bounds to a copy of the protocol."
+            f"{quoted(added[0].structure)}; add that target and its bounds to a copy of it."
         )
     return replace(protocol, targets=(*protocol.targets, *added)), tuple(notes)
 

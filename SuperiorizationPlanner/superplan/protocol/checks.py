@@ -30,6 +30,12 @@ def fractions_text(count: int) -> str:
     return f"{count} fraction{'' if count == 1 else 's'}"
 
 
+def course_text(protocol: Protocol) -> str:
+    """Such as `79.2 Gy in 44 fractions of 1.8 Gy`."""
+    dose, count = protocol.prescription_gy, protocol.fractions
+    return f"{dose:g} Gy in {fractions_text(count)} of {dose / count:.3g} Gy"
+
+
 def _goal_doubt(goal: Goal, protocol: Protocol) -> str | None:
     if goal.limit is None:
         return None

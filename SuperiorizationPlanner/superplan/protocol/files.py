@@ -11,8 +11,8 @@ from typing import Any
 from superplan.errors import InputError
 from superplan.protocol.goal_list import read_goal_list
 from superplan.protocol.model import Bound, Goal, Protocol, Target
-from superplan.protocol.parse import parse_dose, parse_goal
-from superplan.tables import parse_number, quoted, read_text
+from superplan.protocol.parse import parse_dose, parse_goal, parse_goal_on
+from superplan.tables import parse_number, parse_whole, quoted, read_text
 
 __all__ = [
     "builtin_names",
@@ -130,7 +130,7 @@ def protocol_from_dict(content: Mapping[str, Any]) -> Protocol:
         name=content["name"],
         targets=tuple(targets),
         goals=tuple(_goal(item, names) for item in _list(content, "goals")),
-        fractions=_whole(content["fractions"]),
+        fractions=parse_whole(str(content["fractions"])),
         bounds=tuple(bounds),
         gantry_deg=tuple(parse_number(str(angle)) for angle in _list(content, "gantry_deg")),
         description=str(content.get("description") or ""),
@@ -141,7 +141,7 @@ def _check_format(content: object) -> None:
     if not isinstance(content, Mapping) or content.get("format") != FORMAT:
         raise InputError(f'This is not a protocol file; one has "format": "{FORMAT}".')
     version = content.get("version")
-    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+    if isinstance(version, bool) or not isinstance(version, int) or not 0 < version < 1000:
         raise InputError(f'The protocol has no valid version; give it "version": {VERSION}.')
     if version > VERSION:
         raise InputError(
@@ -186,21 +186,9 @@ def _dose(value: object) -> float:
     return parse_dose(value) if isinstance(value, str) else parse_number(str(value))
 
 
-def _whole(value: object) -> Any:
-    """`44`, `44.0` and `"44"` as an int. A fraction is left for the model to refuse."""
-    number = parse_number(str(value))
-    return int(number) if number.is_integer() else number
-
-
 def _goal(item: object, targets: list[str]) -> Goal:
     if isinstance(item, str):
         return parse_goal(item, targets=targets)
     entry = _entry(item, "A goal", ("structure", "goal"), ("priority",))
-    priority = None if entry.get("priority") is None else _whole(entry["priority"])
-    goal = parse_goal(f"{entry['structure']}: {entry['goal']}", priority, targets=targets)
-    if goal.structure != str(entry["structure"]).strip():
-        raise InputError(
-            f"The goal {quoted(entry['goal'])} repeats a structure; write it like 'V60Gy <= 50%'."
-        )
-    # The stored name is kept to the letter, spaces at its ends included.
-    return Goal(entry["structure"], goal.metric, goal.sense, goal.limit, goal.unit, goal.priority)
+    priority = None if entry.get("priority") is None else parse_whole(str(entry["priority"]))
+    return parse_goal_on(entry["structure"], str(entry["goal"]), priority, targets=targets)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from superplan.errors import InputError
@@ -21,9 +21,11 @@ _HEADINGS = {
 _ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 # A row with a comparison or a metric in it is a goal, however broken, and never a title.
 _GOAL_LIKE = re.compile(
-    r"[<>≤≥⩽⩾≦≧]|\bd ?(mean|min|max)\b|\b[dv] ?[0-9.,]+ ?(%|c?gy|cc)|\b[dv][0-9.,]+ ?[=?]",
+    r"[<>≤≥⩽⩾≦≧]|\bd ?(mean|min|max)\b|\b[dv] ?[0-9.,]{1,9} ?(%|c?gy|cc)|\b[dv][0-9.,]{1,9} ?[=?]"
+    r"|\b(mean|(min|max)(imum)?|[dv][0-9]{2})\b.{0,40}[0-9] ?(%|c?gy|cc)",
     re.IGNORECASE,
 )
+_QUANTITY = re.compile(r"[0-9] ?(%|c?gy|cc)", re.IGNORECASE)
 
 Columns = dict[str, int]
 
@@ -41,27 +43,38 @@ def read_goal_texts(path: str | os.PathLike[str]) -> tuple[str, ...]:
     Only rows above the first goal may be titles. After it, a row that is not understood is
     refused, because a goal that is silently dropped would never be judged.
     """
-    name = quoted(Path(path).name)
+    name, rows = quoted(Path(path).name), read_rows(path)
+    if len(rows) > 2 * MAX_GOALS:
+        raise InputError(f"{name} has {len(rows)} rows; keep {MAX_GOALS} goals or fewer.")
+    try:
+        texts = tuple(_goal_texts(rows))
+    except InputError as error:
+        raise InputError(f"In {name}, {str(error)[0].lower()}{str(error)[1:]}") from error
+    if not texts:
+        raise InputError(f"{name} has no goals; write one a row, like 'Rectum,V60Gy <= 50%'.")
+    return texts
+
+
+def _goal_texts(rows: list[list[str]]) -> Iterator[str]:
+    headers = [_columns(row) for row in rows]
+    has_header = any(len(columns) > 1 for columns in headers)
     columns: Columns = {}
     heading: list[str] = []
-    texts: list[str] = []
-    for row in read_rows(path):
-        if found := _columns(row):
+    above = ""  # The structure of the last goal.
+    for row, found in zip(rows, headers, strict=True):
+        if found:
             columns, heading = found, row
             continue
         try:
-            text = _headed(row, columns, heading) if columns else _unheaded(row)
-            parse_goal(text)
-        except InputError as error:
-            if texts or _GOAL_LIKE.search(" ".join(row)) or (columns and len(row) > 1):
-                raise InputError(f"In {name}, {str(error)[0].lower()}{str(error)[1:]}") from error
+            text = _headed(row, columns, heading, above) if len(heading) > 1 else _unheaded(row)
+            above = parse_goal(text).structure
+        except InputError:
+            line = " ".join(row)
+            in_table = len(heading) > 1 if has_header else _QUANTITY.search(line)
+            if above or _GOAL_LIKE.search(line) or (in_table and len(row) > 1):
+                raise
             continue
-        texts.append(text)
-        if len(texts) > MAX_GOALS:
-            raise InputError(f"{name} has too many goals; keep {MAX_GOALS} or fewer.")
-    if not texts:
-        raise InputError(f"{name} has no goals; write one a row, like 'Rectum,V60Gy <= 50%'.")
-    return tuple(texts)
+        yield text
 
 
 def _columns(row: list[str]) -> Columns:
@@ -74,12 +87,15 @@ def _columns(row: list[str]) -> Columns:
     goal_columns = [index for role, index in roles if role == "goal"]
     if len(goal_columns) == 2 and "limit" not in columns:  # Such as Metric, Constraint.
         columns["goal"], columns["limit"] = goal_columns
+    if len(columns) < len(roles):
+        raise InputError(
+            f"The header {quoted(','.join(row))} has two columns for one thing; "
+            "head them Structure, Goal and Priority."
+        )
     return columns
 
 
-def _headed(row: list[str], columns: Columns, heading: list[str]) -> str:
-    if len(heading) == 1:
-        return _unheaded(row)
+def _headed(row: list[str], columns: Columns, heading: list[str], above: str) -> str:
     if len(row) > len(heading):
         raise InputError(
             f"The row {quoted(','.join(row))} has more cells than the header; "
@@ -90,17 +106,30 @@ def _headed(row: list[str], columns: Columns, heading: list[str]) -> str:
     unit = re.search(r"[(\[](.+)[)\]]", heading[columns["limit"]]) if "limit" in columns else None
     if unit and cells["limit"] and text[-1].isdigit():  # A heading such as Limit (Gy).
         text += f" {unit[1]}"
-    if "structure" in cells:
-        text = f"{cells['structure']}: {text}"
+    if "structure" in cells:  # Merged cells are saved with the name in the first alone.
+        text = f"{cells['structure'] or above}: {text}"
+    if parse_goal(text).limit is None:
+        for index, cell in enumerate(row):
+            if index not in columns.values() and re.match(r"[<>≤≥=\s]*[0-9]", cell) and index:
+                raise InputError(
+                    f"The goal {quoted(text)} has no limit, but its row has {quoted(cell)}; "
+                    "write the limit in the goal, or head its column Limit."
+                )
     return _with_priority(text, cells.get("priority", ""))
 
 
 def _unheaded(row: list[str]) -> str:
     """Structure, goal and perhaps priority, or a whole goal that decimal commas have split."""
-    priority = ""
-    if len(row) > 1 and re.fullmatch(r"[0-9]+([.,]0+)?", row[-1]) and _parses(_join(row[:-1])):
-        row, priority = row[:-1], row[-1]
-    return _with_priority(_join(row), priority)
+    whole = _join(row)
+    if len(row) == 1 or not re.fullmatch(r"[0-9]+([.,]0+)?", row[-1]):
+        return whole
+    shorter = _join(row[:-1])
+    if _has_limit(shorter) and _has_limit(whole):
+        raise InputError(
+            f"The last cell of {quoted(whole)} could be decimals or a priority; "
+            "end the goal with its unit."
+        )
+    return _with_priority(shorter, row[-1]) if _has_limit(shorter) else whole
 
 
 def _join(row: list[str]) -> str:
@@ -116,9 +145,8 @@ def _with_priority(text: str, priority: str) -> str:
     return f"{text} (priority {number})" if number else text
 
 
-def _parses(text: str) -> bool:
+def _has_limit(text: str) -> bool:
     try:
-        parse_goal(text)
+        return parse_goal(text).limit is not None
     except InputError:
         return False
-    return True

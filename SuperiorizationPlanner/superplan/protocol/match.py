@@ -1,7 +1,8 @@
 """Find a protocol's structures among a patient's."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -11,6 +12,18 @@ from superplan.protocol.checks import protocol_warnings
 from superplan.protocol.model import Protocol
 from superplan.protocol.names import is_body, is_kind_of, name_key
 from superplan.tables import quoted
+
+
+class AmbiguousName(InputError):
+    """A name could mean several structures, and only the user can say which."""
+
+    def __init__(self, name: str, found: tuple[str, ...]) -> None:
+        super().__init__(name, found)
+        self.name, self.candidates = name, found
+
+    def __str__(self) -> str:
+        choices = " or ".join(map(quoted, self.candidates))
+        return f"{quoted(self.name)} could be {choices}; choose the one that you mean."
 
 
 def candidates(name: str, patient_names: Iterable[str]) -> tuple[str, ...]:
@@ -24,6 +37,18 @@ def candidates(name: str, patient_names: Iterable[str]) -> tuple[str, ...]:
         return (name,)
     spellings = tuple(other for other in names if name_key(other) == name_key(name))
     return spellings or tuple(other for other in names if is_kind_of(other, name))
+
+
+def one_of(name: str, names: Sequence[str]) -> str:
+    """The only one of `names` that `name` can mean."""
+    found = candidates(name, names)
+    if len(found) > 1:
+        raise AmbiguousName(name, found)
+    if not found:
+        raise InputError(
+            f"There is no structure {quoted(name)}; choose one of {', '.join(map(quoted, names))}."
+        )
+    return found[0]
 
 
 def resolve(
@@ -55,6 +80,12 @@ def resolve(
     return resolved, (*warnings, *protocol_warnings(resolved))
 
 
+def choose(protocol: Protocol, patient: Patient, choices: Mapping[str, str | None]) -> Protocol:
+    """The protocol with only `choices` applied, so that `resolve` still reports on the rest."""
+    names = {name: _chosen(name, choice, patient) for name, choice in choices.items()}
+    return rename(protocol, names)
+
+
 def rename(protocol: Protocol, names: Mapping[str, str]) -> Protocol:
     """The protocol with some structures renamed. Goals that become the same are kept once."""
     new = {name: names.get(name, name) for name in protocol.structures}
@@ -83,15 +114,18 @@ def _find(name: str, patient: Patient) -> str:
     drawn = [structure.name for structure in patient.structures if structure.slabs]
     found = candidates(name, drawn)
     if len(found) > 1:
-        raise InputError(
-            f"{quoted(name)} could be {' or '.join(map(quoted, found))}; "
-            "match it to the one that you mean."
-        )
+        raise AmbiguousName(name, found)
     return found[0] if found else name
 
 
 def _namesakes(name: str, drawn: list[str], protocol: Protocol) -> list[str]:
-    others = [n for n in drawn if name_key(n) == name_key(name) and n not in protocol.structures]
+    """A warning if other spellings of `name`, or repeats such as `PTV (2)`, are passed over."""
+    others = [
+        other
+        for other in drawn
+        if name_key(re.sub(r" \(\d+\)$", "", other)) == name_key(name)
+        and other not in protocol.structures
+    ]
     if not others or is_body(name):
         return []
     return [f"{quoted(name)} is used, and not {' or '.join(map(quoted, others))}."]

@@ -62,7 +62,7 @@ def _check_volume(value: object, unit: object, what: str) -> None:
         raise InputError(f"{what} is {volume:g} {unit}; give at most {highest:g} {unit}.")
 
 
-def _check_name(name: object, what: str) -> None:
+def check_name(name: object, what: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{what} has no name; give it one.")
 
@@ -121,7 +121,7 @@ class Goal:
     priority: int = 1
 
     def __post_init__(self) -> None:
-        _check_name(self.structure, "A goal's structure")
+        check_name(self.structure, "A goal's structure")
         where = f"{self.metric} of {quoted(self.structure)}"
         if self.sense not in ((None,) if self.limit is None else ("<=", ">=")):
             raise InputError(f"{where} needs both <= or >= and a limit, or neither.")
@@ -150,7 +150,7 @@ class Target:
     dose_gy: float
 
     def __post_init__(self) -> None:
-        _check_name(self.structure, "A target")
+        check_name(self.structure, "A target")
         what = f"The prescription for {quoted(self.structure)}"
         _check_dose(self.dose_gy, "Gy", what)
         if self.dose_gy < 0.01:
@@ -166,7 +166,7 @@ class Bound:
     upper_gy: float
 
     def __post_init__(self) -> None:
-        _check_name(self.structure, "A bound's structure")
+        check_name(self.structure, "A bound's structure")
         _check_dose(self.lower_gy, "Gy", f"The lower bound of {quoted(self.structure)}")
         _check_dose(self.upper_gy, "Gy", f"The upper bound of {quoted(self.structure)}")
         if self.lower_gy > self.upper_gy:
@@ -194,7 +194,7 @@ class Protocol:
     def __post_init__(self) -> None:
         for name in ("targets", "goals", "bounds", "gantry_deg"):  # A list would stay mutable.
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        _check_name(self.name, "The protocol")
+        check_name(self.name, "The protocol")
         if not self.targets:
             raise InputError("The protocol has no target; name one and give its prescription.")
         if len(self.goals) > MAX_GOALS:

@@ -64,7 +64,9 @@ _TARGET_WORDS = re.compile("^[a-z]?(ptv|ctv|gtv|itv)|target$|^target")
 
 
 def _words(name: str) -> list[str]:
-    return _WORD.findall(unicodedata.normalize("NFKC", name).casefold())
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    # Lung-GTV is the lung less the tumour, and Lung_GTV may be the tumour.
+    return _WORD.findall(re.sub(r"-\s*(?=[pcgi]tv)", " minus ", plain))
 
 
 def _table(rows: str) -> dict[str, str]:

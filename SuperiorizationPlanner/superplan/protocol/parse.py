@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Literal
 
 from superplan.errors import InputError
-from superplan.protocol.model import Goal, Kind, Metric, Unit
+from superplan.protocol.model import Goal, Kind, Metric, Unit, check_name
 from superplan.protocol.names import looks_like_target, name_key
 from superplan.tables import parse_number, quoted
 
@@ -27,8 +27,9 @@ _METRIC = (
 )
 _GOAL = re.compile(
     rf"{_METRIC}(?: ?(?P<sense>[<>] ?=?|= ?[<>]) ?(?P<limit>{_NUMBER}) ?(?P<unit>{_UNIT})?)?"
-    r"(?: ?[,;]? ?[(\[]? ?(?:priority|prio|p|@) ?=? ?(?P<priority>[0-9]{1,3}) ?[)\]]?)?\.?"
+    r"(?: ?[,;]? ?[(\[]? ?(?:priority|prio|p) ?=? ?(?P<priority>[0-9]{1,3}) ?[)\]]?)?\.?"
 )
+_LIMITED = re.compile(rf"\b{_METRIC} ?(?:[<>] ?=?|= ?[<>]) ?[0-9.,]")
 _SIGNS = str.maketrans(
     {**dict.fromkeys("≤⩽≦", "<="), **dict.fromkeys("≥⩾≧", ">="), "−": "-", "’": "'"}
 )
@@ -45,7 +46,32 @@ def parse_goal(
     has priority 1 and any other 2. Where the targets are not known, a lower limit or a name such
     as PTV marks one.
     """
-    structure, parts = _split(text)
+    return _goal(*_split(text), text, priority, targets)
+
+
+def parse_goal_on(
+    structure: str,
+    text: str,
+    priority: int | None = None,
+    *,
+    targets: Collection[str] | None = None,
+) -> Goal:
+    """`parse_goal` for a structure named apart, whose name is kept to the letter."""
+    check_name(structure, "A goal's structure")
+    parts = _GOAL.fullmatch(_tidy(text))
+    if not parts:
+        cause = "repeats a structure" if ":" in text else "is not understood"
+        raise InputError(f"The goal {quoted(text)} {cause}; write it like 'V60Gy <= 50%'.")
+    return _goal(structure, parts, text, priority, targets)
+
+
+def _goal(
+    structure: str,
+    parts: re.Match[str],
+    text: str,
+    priority: int | None,
+    targets: Collection[str] | None,
+) -> Goal:
     metric = _metric(parts)
     sense: Literal["<=", ">="] | None = None
     if parts["sense"]:
@@ -62,6 +88,21 @@ def parse_goal(
     return Goal(structure, metric, sense, limit, unit, priority)
 
 
+def parse_point(text: str) -> Goal:
+    """Read a point on a DVH, such as `PTV: D95% = 79.2 Gy`, as the goal that it just meets."""
+    name, equals, value = text.rpartition("=")
+    as_goal = equals and not re.search(r"[<>]\s*$", name) and not re.match(r"\s*[<>]", value)
+    try:
+        goal = parse_goal(f"{name}>={value}" if as_goal else text)
+    except InputError:
+        goal = None
+    if goal is None or goal.limit is None:
+        raise InputError(
+            f"{quoted(text)} is not a point on a DVH; write one like 'PTV: D95% = 79.2 Gy'."
+        )
+    return goal
+
+
 def parse_metric(text: str) -> Metric:
     """Read a metric such as `D95%`, `V60Gy` or `Dmean`."""
     return parse_metric_and_unit(text)[0]
@@ -76,8 +117,9 @@ def parse_metric_and_unit(text: str) -> tuple[Metric, Unit]:
         )
     metric = _metric(parts)
     unit = _unit(parts["value_unit"]) if parts["value_unit"] else metric.usual_unit
-    if unit not in (("%", "cc") if metric.kind == "V" else ("Gy", "%")):
-        raise InputError(f"{metric} cannot be given in {unit}; leave the unit out.")
+    allowed = ("%", "cc") if metric.kind == "V" else ("Gy", "%")
+    if unit not in allowed or parts["value_unit"] == "cgy":
+        raise InputError(f"{metric} is given in {' or '.join(allowed)}; ask for one of those.")
     return metric, unit
 
 
@@ -99,11 +141,13 @@ def _tidy(text: str) -> str:
 def _split(text: str) -> tuple[str, re.Match[str]]:
     """The structure and the goal's parts. A name may hold colons, so the last one divides."""
     _tidy(text)
-    typed = re.sub(r"(?i)(priority)\s*:(?=\s*[0-9]+\W*$)", r"\1 ", text).strip()
+    typed = re.sub(r"(?i)(priority)\s*:(?=\s*[0-9]+\W*$)", r"\1 ", text).lstrip("\ufeff").strip()
     colons = [found.start() for found in re.finditer("[:\uff1a]", typed)]
     for cut in colons[-1:] or [found.start() for found in re.finditer(r"\s+", typed)]:
         parts = _GOAL.fullmatch(_tidy(typed[cut + 1 :]))
         if parts and typed[:cut].strip() and (colons or parts["sense"]):
+            if _LIMITED.search(_tidy(typed[:cut])):
+                raise InputError(f"{quoted(text)} holds several goals; give one at a time.")
             return typed[:cut].strip(), parts
     if _GOAL.fullmatch(_tidy(typed).lstrip(": ")):
         raise InputError(
