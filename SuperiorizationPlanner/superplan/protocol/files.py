@@ -3,10 +3,11 @@
 import difflib
 import json
 import os
+import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from superplan.errors import InputError
 from superplan.protocol.goal_list import read_goal_list
@@ -26,6 +27,8 @@ __all__ = [
 
 FORMAT = "superplan-protocol"
 VERSION = 1
+
+T = TypeVar("T")
 
 _BUILTIN = Path(__file__).parent / "builtin"
 
@@ -51,7 +54,7 @@ def load_protocol(name_or_path: str | os.PathLike[str]) -> Protocol:
         raise
     except (ValueError, RecursionError) as error:
         where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        remedy = "correct it" if text.lstrip()[:1] == "{" else "give a CSV as a goal list instead"
+        remedy = "correct it" if "{" in text else "if it is a CSV, give it as a goal list"
         raise InputError(
             f"The protocol {quoted(path.name)} is not valid JSON{where}; {remedy}."
         ) from error
@@ -120,19 +123,21 @@ def protocol_from_dict(content: Mapping[str, Any]) -> Protocol:
     targets = []
     for item in _list(content, "targets"):
         entry = _entry(item, "A target", ("structure", "dose_gy"))
-        targets.append(Target(entry["structure"], _dose(entry["dose_gy"])))
+        targets.append(Target(entry["structure"], _dose(entry, "dose_gy")))
     bounds = []
     for item in _list(content, "bounds"):
         entry = _entry(item, "A bound", ("structure", "lower_gy", "upper_gy"))
-        bounds.append(Bound(entry["structure"], _dose(entry["lower_gy"]), _dose(entry["upper_gy"])))
+        bounds.append(Bound(entry["structure"], _dose(entry, "lower_gy"), _dose(entry, "upper_gy")))
     names = [target.structure for target in targets]
     return Protocol(
         name=content["name"],
         targets=tuple(targets),
         goals=tuple(_goal(item, names) for item in _list(content, "goals")),
-        fractions=parse_whole(str(content["fractions"])),
+        fractions=_read(content["fractions"], "fractions", parse_whole),
         bounds=tuple(bounds),
-        gantry_deg=tuple(parse_number(str(angle)) for angle in _list(content, "gantry_deg")),
+        gantry_deg=tuple(
+            _read(angle, "gantry_deg", parse_number) for angle in _list(content, "gantry_deg")
+        ),
         description=str(content.get("description") or ""),
     )
 
@@ -140,12 +145,12 @@ def protocol_from_dict(content: Mapping[str, Any]) -> Protocol:
 def _check_format(content: object) -> None:
     if not isinstance(content, Mapping) or content.get("format") != FORMAT:
         raise InputError(f'This is not a protocol file; one has "format": "{FORMAT}".')
-    version = content.get("version")
-    if isinstance(version, bool) or not isinstance(version, int) or not 0 < version < 1000:
+    version = re.fullmatch(r"([1-9][0-9]{0,2})(\.0)?", str(content.get("version")))
+    if not version:
         raise InputError(f'The protocol has no valid version; give it "version": {VERSION}.')
-    if version > VERSION:
+    if int(version[1]) > VERSION:
         raise InputError(
-            f"The protocol is in version {version} of the format, and this program reads up to "
+            f"The protocol is in version {version[1]} of the format, and this program reads up to "
             f"{VERSION}; update SuperiorizationPlanner."
         )
 
@@ -182,13 +187,22 @@ def _list(content: Mapping[str, Any], key: str) -> list[Any]:
     return list(items or ())
 
 
-def _dose(value: object) -> float:
-    return parse_dose(value) if isinstance(value, str) else parse_number(str(value))
+def _read(value: object, key: str, parse: Callable[[str], T]) -> T:
+    try:
+        return parse("null" if value is None else str(value))
+    except InputError as error:
+        raise InputError(f"In the protocol's {key!r}, {error}") from error
+
+
+def _dose(entry: Mapping[str, Any], key: str) -> float:
+    return _read(entry[key], key, parse_dose if isinstance(entry[key], str) else parse_number)
 
 
 def _goal(item: object, targets: list[str]) -> Goal:
     if isinstance(item, str):
         return parse_goal(item, targets=targets)
     entry = _entry(item, "A goal", ("structure", "goal"), ("priority",))
-    priority = None if entry.get("priority") is None else parse_whole(str(entry["priority"]))
+    priority = (
+        None if entry.get("priority") is None else _read(entry["priority"], "priority", parse_whole)
+    )
     return parse_goal_on(entry["structure"], str(entry["goal"]), priority, targets=targets)
