@@ -1,0 +1,1 @@
+"""The client of the child process in which all slow work runs. No Qt and no MRML."""

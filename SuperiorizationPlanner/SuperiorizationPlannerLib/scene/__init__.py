@@ -1,0 +1,1 @@
+"""Patients out of the MRML scene, and patients, doses and plans into it. No Qt."""

@@ -1,0 +1,1 @@
+"""Plans and patients as versioned bytes, for saved scenes."""

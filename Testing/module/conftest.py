@@ -1,0 +1,24 @@
+"""Fixtures for the tests that run on real MRML, from the slicer-core wheel."""
+
+import os
+from importlib.util import find_spec
+
+import pytest
+
+# CI has the wheel, so there its absence is a failure.
+if find_spec("slicer") is None and not os.environ.get("CI"):
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture(scope="session")
+def application(tmp_path_factory):
+    from support.mrml import start_application
+
+    return start_application(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def scene(application):
+    """An empty scene, which is also `slicer.mrmlScene`."""
+    application.GetMRMLScene().Clear(False)
+    return application.GetMRMLScene()

@@ -1,0 +1,121 @@
+"""Saved scenes."""
+
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import pytest
+import slicer
+
+from SuperiorizationPlannerLib.scene import archive
+from SuperiorizationPlannerLib.scene.fingerprint import fingerprint
+from superplan.dicom.read import read_dose
+from superplan.output.export import export
+from superplan.store.provenance import outlines_of
+from support import nodes
+from support.hand_plan import blob_gy, hand_plan
+from support.mrml import load, save_and_load
+from support.scene_sample import planned_scene
+
+SAMPLES = Path(__file__).resolve().parents[1] / "samples"
+
+
+@pytest.mark.parametrize("sample", [None, "scene-v1.mrb"])
+def test_a_saved_scene_restores_and_exports_with_its_dicom_gone(scene, tmp_path, sample):
+    if sample:
+        load(SAMPLES / sample)
+    else:
+        planned_scene()
+        save_and_load(tmp_path / "scene.mrb")
+    restored = archive.restore()
+    assert restored.problems == ()
+    assert restored.state == {"note": 'a;b:c% <&> "ü"\n'}
+    pair, kept = (restored.nodes["ct"], restored.nodes["structures"]), restored.plans["current"]
+    assert kept.notes == {"inputs": fingerprint(*pair)}
+    assert [goal.status for goal in kept.plan.goals] == ["met", "missed", "reported"]
+    patient = nodes.patient_in(*pair)
+    assert (patient.position, patient.identity) == ("FFS", kept.plan.patient.identity)
+    assert outlines_of(patient.structures) == outlines_of(kept.plan.patient.structures)
+
+    export(kept.plan, tmp_path / "out")
+    dose = read_dose(tmp_path / "out" / "rtdose.dcm")
+    expected = blob_gy(dose.grid.centres(np.nonzero(np.ones(dose.grid.shape))))
+    assert dose.gy.ravel() == pytest.approx(expected, abs=0.01)
+    written = pydicom.dcmread(tmp_path / "out" / "rtplan.dcm")
+    assert written.FrameOfReferenceUID == patient.identity.tags["FrameOfReferenceUID"]
+    (reference,) = written.ReferencedStructureSetSequence
+    assert reference.ReferencedSOPInstanceUID == patient.identity.structure_set.sop_instance_uid
+
+
+def test_closing_the_scene_forgets_everything(scene):
+    planned_scene()
+    scene.Clear(False)
+    assert archive.restore() == archive.Restored()
+
+
+def test_references_survive_loading_into_a_scene_that_has_their_ids(scene, tmp_path):
+    plan = planned_scene()
+    archive.keep_nodes({"odd role: 1;%$": archive.restore().nodes["ct"], "structures": None})
+    assert scene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    scene.Clear(False)
+    other = nodes.volume(plan.patient.ct, name="Other")
+    archive.keep_nodes({"ct": other, "dose": other})
+    archive.keep_plans({"earlier": archive.Kept(hand_plan(), {})})
+    assert scene.ReadFromMRB(str(tmp_path / "scene.mrb"), False)
+    restored = archive.restore()
+    names = {role: node.GetName() for role, node in restored.nodes.items()}
+    assert names == {"ct": "CT", "odd role: 1;%$": "CT"}
+    assert list(restored.plans) == ["current"]
+
+
+def test_a_plan_whose_ct_is_not_in_the_scene_brings_its_own(scene, tmp_path):
+    plan = hand_plan()
+    archive.keep_plans({"current": archive.Kept(plan, {})})
+    save_and_load(tmp_path / "scene.mrb")
+    found = archive.restore().plans["current"].plan
+    assert np.array_equal(found.patient.ct.hu, plan.patient.ct.hu)
+
+
+def test_a_plan_is_never_restored_onto_a_changed_ct(scene, tmp_path):
+    planned_scene()
+    slicer.util.arrayFromVolume(archive.restore().nodes["ct"])[3, 3, 3] = 50
+    save_and_load(tmp_path / "scene.mrb")
+    restored = archive.restore()
+    assert restored.plans == {}
+    assert "CT was changed" in restored.problems[0]
+
+
+@pytest.mark.parametrize("text", ["", "not base 64 é", "UEsDBA=="])
+def test_damaged_plans_cost_only_the_plans(scene, text):
+    planned_scene()
+    scene.GetFirstNodeByName("SuperiorizationPlanner plans").SetText(text)
+    restored = archive.restore()
+    assert restored.problems == ("The saved plans cannot be read; press Plan to make them again.",)
+    assert restored.state
+    assert restored.plans == {}
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("[", "cannot be read"),
+        ('{"format": "superplan-scene", "version": 1, "content": 3}', "cannot be read"),
+        ('{"format": "superplan-scene", "version": 2}', "newer SuperiorizationPlanner"),
+    ],
+)
+def test_unreadable_settings_cost_only_the_settings(scene, text, problem):
+    planned_scene()
+    scene.GetFirstNodeByName("SuperiorizationPlannerArchive").SetParameter("state", text)
+    restored = archive.restore()
+    assert problem in restored.problems[0]
+    assert (restored.state, list(restored.plans)) == ({}, ["current"])
+
+
+def test_keeping_plans_again_adds_no_node_and_keeping_none_removes_it(scene):
+    plan = planned_scene()
+    count = scene.GetNumberOfNodes()
+    archive.keep_plans({"again": archive.Kept(plan, {})})
+    assert scene.GetNumberOfNodes() == count
+    archive.keep_plans({})
+    assert scene.GetFirstNodeByName("SuperiorizationPlanner plans") is None
+    assert archive.restore().plans == {}
