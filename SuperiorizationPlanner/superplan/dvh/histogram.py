@@ -1,13 +1,13 @@
 """The cumulative dose-volume histogram, from which every figure and every chart is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from superplan.arrays import Floats, Ints
 from superplan.dvh.sample import Samples
 from superplan.dvh.tails import with_fine_tails
-from superplan.grid import Dose
+from superplan.grid import Dose, Grid
 from superplan.protocol.model import Metric, Unit
 
 EXTREME_CC = 0.03
@@ -130,11 +130,25 @@ def _knots(dose_gy: Floats, share: Floats) -> Ints:
 
 
 def compute_dvh(samples: Samples, dose: Dose) -> Dvh:
-    """A structure's DVH. Where the dose grid may not cover it, ask `share_outside` first."""
+    """A structure's DVH.
+
+    Past the dose grid the nearest voxel's dose holds. Where the grid may not cover the structure,
+    ask `share_outside`, and pass the dose through `zero_beyond`.
+    """
     dose_gy, cc = dose.at(samples.points_lps), samples.cc
-    if samples.structure is not None and len(cc):
-        dose_gy, cc = with_fine_tails(samples.structure, dose, dose_gy, cc)
-    return Dvh.from_samples(dose_gy, cc)
+    if samples.structure is None or not len(cc):
+        return Dvh.from_samples(dose_gy, cc)
+    dvh = Dvh.from_samples(*with_fine_tails(samples.structure, dose, dose_gy, cc))
+    # The tails lean outward on purpose, which the mean should not.
+    mean_gy = np.clip(np.average(dose_gy, weights=cc), dose_gy.min(), dose_gy.max())
+    return replace(dvh, mean_gy=float(mean_gy))
+
+
+def zero_beyond(dose: Dose) -> Dose:
+    """The same dose to one voxel past the outer centres, falling to zero over the next voxel."""
+    grid, gy = dose.grid, np.pad(np.pad(dose.gy, 1, mode="edge"), 1)
+    x, y, z = (at - 2 * step for at, step in zip(grid.origin_lps, grid.spacing_mm, strict=True))
+    return Dose(Grid((x, y, z), grid.spacing_mm, gy.shape), gy)
 
 
 def share_outside(samples: Samples, dose: Dose) -> float:

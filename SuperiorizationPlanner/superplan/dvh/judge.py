@@ -17,7 +17,7 @@ _STATUS_TEXT = {
     "not-evaluated": "Not evaluated",
 }
 # Floating-point residue, as when 107% of 79.2 Gy is turned back into a percentage.
-_RESIDUE = 1e-12
+_RESIDUE = 1e-10
 
 
 @dataclass(frozen=True)

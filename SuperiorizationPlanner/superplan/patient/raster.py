@@ -75,7 +75,7 @@ def contains(structure: Structure, points_lps: Floats) -> Mask:
 
 def volume_cc(structure: Structure) -> float:
     """The outlines' areas times their slabs' thicknesses, less any holes."""
-    return float(Outlines(structure).quadrature(np.array([0.5]))[0].sum())
+    return float(_trapezoids(Outlines(structure), np.array([0.5]))[0].sum())
 
 
 def extent_lps(structure: Structure) -> tuple[Vector, Vector]:
@@ -95,10 +95,21 @@ def centre_lps(structures: Iterable[Structure]) -> Vector:
     gauss = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Exact for a trapezoid's moments.
     total_cc, moment = 0.0, np.zeros(3)
     for structure in structures:
-        cc, centres = Outlines(structure).quadrature(gauss)
+        cc, centres = _trapezoids(Outlines(structure), gauss)
         total_cc += cc.sum()
         moment += cc @ centres
     if total_cc <= 0:
         raise InputError("An empty structure has no centre; draw it or choose another.")
     x, y, z = (moment / total_cc).tolist()
     return x, y, z
+
+
+def _trapezoids(outlines: Outlines, nodes: Floats) -> tuple[Floats, Floats]:
+    """Quadrature volumes and points, from lines at `nodes` (0 to 1) across every band."""
+    slab, low, high = (np.repeat(column, len(nodes)) for column in outlines.bands())
+    y = low + (high - low) * np.tile(nodes, len(slab) // len(nodes))
+    spans = outlines.spans(slab, y)
+    lower, upper = outlines.lower_mm[slab[spans.line]], outlines.upper_mm[slab[spans.line]]
+    cc = spans.length_mm * (high - low)[spans.line] * (upper - lower) / len(nodes) / 1000
+    x = (spans.start_mm + spans.stop_mm) / 2
+    return cc, np.column_stack([x, y[spans.line], (lower + upper) / 2])

@@ -107,17 +107,7 @@ class Outlines:
         inside = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
         return inside.reshape(len(slabs), len(y_mm), len(x_mm))[plane]
 
-    def quadrature(self, nodes: Floats) -> tuple[Floats, Floats]:
-        """Volumes in cc and their points (n, 3), from lines at `nodes` (0 to 1) of every band."""
-        slab, low, high = (np.repeat(column, len(nodes)) for column in self._bands())
-        y = low + (high - low) * np.tile(nodes, len(slab) // len(nodes))
-        spans = self.spans(slab, y)
-        lower, upper = self.lower_mm[slab[spans.line]], self.upper_mm[slab[spans.line]]
-        cc = spans.length_mm * (high - low)[spans.line] * (upper - lower) / len(nodes) / 1000
-        x = (spans.start_mm + spans.stop_mm) / 2
-        return cc, np.array([x, y[spans.line], (lower + upper) / 2]).T
-
-    def _bands(self) -> tuple[Ints, Floats, Floats]:
+    def bands(self) -> tuple[Ints, Floats, Floats]:
         """The slab, lower y and upper y of the bands between a slab's successive vertices.
 
         Within a band the structure is a row of trapezoids, which can be integrated exactly.
