@@ -5,7 +5,7 @@ from argparse import Namespace
 from superplan.about import RESEARCH_NOTICE
 from superplan.cli.terminal import Status, print_json, print_table, tell, warn
 from superplan.dicom.read import read_structures_and_dose
-from superplan.dvh.histogram import compute_dvh, share_outside
+from superplan.dvh.histogram import compute_dvh, share_outside, zero_beyond
 from superplan.dvh.sample import sample
 from superplan.errors import InputError
 from superplan.protocol.model import Metric, Target, Unit
@@ -29,7 +29,8 @@ def run(arguments: Namespace) -> Status:
     figures: Figures = {}
     for structure in structures:
         samples = sample(structure)
-        dvh, outside = compute_dvh(samples, dose), share_outside(samples, dose)
+        outside = share_outside(samples, dose)
+        dvh = compute_dvh(samples, zero_beyond(dose) if outside else dose)
         values: dict[str, float | None] = {"volume_cc": dvh.volume_cc}
         for text, (metric, unit) in metrics.items():
             known = dvh.defines(metric) and outside < 1

@@ -1,18 +1,22 @@
 """`superplan paper`: the experiments of Davidi et al. 2014 on any patient."""
 
+import os
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
-from superplan.about import RESEARCH_NOTICE
 from superplan.cli.arguments import PAPER_PROTOCOL
 from superplan.cli.inputs import read_request
 from superplan.cli.plan import show_update
-from superplan.cli.terminal import ProgressBar, Status, printable, warn
-from superplan.paper.experiments import reproduce
-from superplan.protocol.match import resolve
+from superplan.cli.terminal import ProgressBar, Status, printable, tell, warn
+from superplan.errors import InputError
+from superplan.paper.experiments import PAGE, reproduce
 
 
 def run(arguments: Namespace) -> Status:
+    page = Path(arguments.out, PAGE)
+    if os.path.isfile(page) and not arguments.overwrite:  # noqa: PTH113 (Path.is_file can raise)
+        raise InputError(f"{page} already exists; choose another folder, or add --overwrite.")
     with ProgressBar() as bar:
         bar.show(0, "Reading")
         request = read_request(arguments, PAPER_PROTOCOL)
@@ -24,10 +28,8 @@ def run(arguments: Namespace) -> Status:
             overwrite=arguments.overwrite,
             progress=partial(show_update, bar),
         )
-    warn(
-        (*request.notes, *request.patient.warnings, *resolve(request.protocol, request.patient)[1])
-    )
-    print(*map(printable, tables.strip().split("\n")), sep="\n")
-    if RESEARCH_NOTICE not in tables:
-        print(RESEARCH_NOTICE)
+    warn(request.notes)
+    for line in tables.split("\n"):
+        (tell if line.startswith("Warning: ") else print)(printable(line))
+    print(printable(f"The tables and the figure are in {page}."))
     return Status.DONE

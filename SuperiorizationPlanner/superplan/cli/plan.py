@@ -37,14 +37,13 @@ def run(arguments: Namespace, default_protocol: str | None = None) -> Status:
         export(plan, arguments.out, overwrite=arguments.overwrite)
     warn(plan.warnings)
     _print_result(plan, arguments.out)
-    judged = [result for result in plan.goals if result.goal.limit is not None]
-    return Status.DONE if all(result.met for result in judged) else Status.GOAL_MISSED
+    return Status.DONE if plan.all_goals_met else Status.GOAL_MISSED
 
 
 def show_update(bar: ProgressBar, update: Update) -> None:
-    text = update.stage[:1].upper() + update.stage[1:]
+    text = update.stage.capitalize()
     if update.goals:
-        text += f": sweep {update.sweep}, {_tally(update.goals)}"
+        text += f": {update.sweep}, with {_tally(update.goals)}"
     bar.show(update.fraction, text)
 
 

@@ -133,6 +133,11 @@ def _namesakes(name: str, drawn: list[str], protocol: Protocol) -> list[str]:
 
 def _missing_target(name: str, patient: Patient, drawn: list[str]) -> str:
     empty = candidates(name, patient.names)
+    if patient.names == (patient.body,):
+        return (
+            "The patient has no structures but the body outline; "
+            f"add an RT Structure Set with the target {quoted(name)}, or draw it."
+        )
     cause = (
         f"The target {quoted(empty[0])} is empty" if empty else f"There is no target {quoted(name)}"
     )
