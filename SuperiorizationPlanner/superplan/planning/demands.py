@@ -12,8 +12,8 @@ from superplan.planning.estimate import Estimate
 from superplan.protocol.model import Goal, Protocol
 from superplan.solver.demand import Demand
 
-# Misses that differ by less than this share of the prescription or of the volume rank alike.
-MISS_STEP = 0.001
+# Sums of misses that differ by less than this rank alike.
+MISS_STEP = 0.004
 
 
 def rank(goal: Goal, protocol: Protocol) -> int:
@@ -59,14 +59,17 @@ def bias_gy(goal: Goal, demand: Demand, estimate: Estimate) -> float:
 
 
 def misses(case: Case, results: Sequence[GoalResult]) -> tuple[int, ...]:
-    """The sum of the misses at each rank, in whole steps. All zero means that all are met."""
+    """The sum of the misses at each rank, in whole steps. All zero means that all are met.
+
+    A miss counts as the root of its share of the prescription or of the volume, so that a goal
+    within reach is not given up for a little progress on one that is out of reach.
+    """
     protocol = case.protocol
     sums = dict.fromkeys(sorted(rank(goal, protocol) for goal in protocol.goals), 0.0)
     for result in results:
         goal = result.goal
         if result.miss > 0:
             whole = {"%": 100.0, "Gy": protocol.prescription_gy}.get(goal.unit)
-            sums[rank(goal, protocol)] += result.miss / (
-                whole or float(case.samples[goal.structure].cc.sum())
-            )
+            share = result.miss / (whole or float(case.samples[goal.structure].cc.sum()))
+            sums[rank(goal, protocol)] += math.sqrt(share)
     return tuple(math.ceil(total / MISS_STEP) for total in sums.values())

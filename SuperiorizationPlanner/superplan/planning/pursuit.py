@@ -62,23 +62,25 @@ class Pursuit:
         bias = np.array(
             [bias_gy(goals[i], demand, estimate) for i, demand in self._demands.items()]
         )
+        self._steering.calm = max(self.heat ** E("CALM", 0.3), E("CALMEST", 0.3))
+        self.memory = E("MEM1", 0.85) - (E("MEM1", 0.85) - 0.7) * self.heat ** 0.5
         parts = self._steering.intervals(dose, estimate.rows, bias)
-        missed = np.array([estimate.goals[i].status == "missed" for i in self._demands], dtype=bool)
-        self._steering.give_way(missed, dose)
+        self._steering.give_way(dose)
         cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)
         bounds = Intervals.joined(
             [
                 *parts,
-                self._wishes.intervals(dose, max(self.heat, LEAST_HEAT)),
+                self._wishes.intervals(max(self.heat, LEAST_HEAT)),
                 Intervals.of(self._case.tissue.rows, -np.inf, cap_gy, 1.0),
             ]
         )
+        sparing = self._wishes.sparing(dose, self.heat)
         self.heat *= COOLING
         # A row that is far inside its bounds, for how fast it has been moving, stays inside.
         moved = np.inf if self._last is None else np.abs(dose - self._last)[bounds.rows]
         self._last = dose
         near = bounds.excess(dose) > -(SCREEN * self._scale_gy + moved)
-        return bounds.take(self._rng.permutation(np.flatnonzero(near)))
+        return Intervals.joined([sparing, bounds.take(self._rng.permutation(np.flatnonzero(near)))])
 
     def merit(self, estimate: Estimate, total_variation: float) -> float:
         return self._wishes.merit(estimate.rows, total_variation)

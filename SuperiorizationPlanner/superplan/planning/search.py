@@ -17,7 +17,7 @@ CHECK_EVERY = 40
 CHECK_BEFORE_END = 10
 WORTH_CHECKING = 0.005  # The least share by which the merit must fall.
 # Before the first final dose, an estimate that misses by this many steps may still be a pass.
-UNCALIBRATED_STEPS = 5
+UNCALIBRATED_STEPS = 20
 PATIENCE = int(
     E("STALL", 60)
 )  # Sweeps that come no closer to the goals before the search gives up.

@@ -4,6 +4,8 @@ Dose falls off around the targets, no part of a target is left cold or hot, and 
 little as the goals allow.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from superplan.arrays import Floats
@@ -19,11 +21,13 @@ FAR_CEILING = E("FAR", 0.4)
 FALL_OFF_MM = E("FALL", 15)
 
 TISSUE_RELAXATION = E("TISSUE", 0.1)
+FLOOR_RELAXATION = E("FLOORR", 1)
 TARGET_RELAXATION = E("TARGETR", 0.5)
 # In the merit, an organ's mean dose as a share of the prescription weighs this much against the
 # mean total variation per beamlet, as a share of the uniform intensity.
-ORGAN_WEIGHT = E("ORGAN", 0.5)
-ORGAN_PULL = E("PULL", 0.1)
+ORGAN_WEIGHT = E("ORGAN", 0.7)
+ORGAN_PULL = E("PULL", 0.25)
+MAXDROP = E("MAXDROP", 0.3)
 
 
 class Wishes:
@@ -41,10 +45,13 @@ class Wishes:
         parts = [
             Intervals.of(case.tissue.rows, -np.inf, self._fall_off(case.tissue), TISSUE_RELAXATION)
         ]
-        for block, floor, ceiling in zip(blocks, floors, ceilings, strict=True):
+        for block, ceiling in zip(blocks, ceilings, strict=True):
             inside = np.where(block.distance_mm < 1, np.array(ceilings)[:, None], 0).max(axis=0)
             upper = np.maximum(np.maximum(self._fall_off(block), inside), ceiling)
-            parts.append(Intervals.of(block.rows, floor, upper, TARGET_RELAXATION))
+            parts.append(Intervals.of(block.rows, -np.inf, upper, TARGET_RELAXATION))
+        self.floor = Intervals.joined(
+            [Intervals.of(b.rows, low, np.inf, FLOOR_RELAXATION) for b, low in zip(blocks, floors, strict=True)]
+        )
         self._bounds = Intervals.joined(parts)
         self._organ_rows = np.array([block.mean_row for block in _organs(case)], dtype=np.intp)
 
@@ -52,15 +59,18 @@ class Wishes:
         share = FAR_CEILING + (1 - FAR_CEILING) * np.exp(-block.distance_mm / FALL_OFF_MM)
         return (self._prescriptions * share).max(axis=0)
 
-    def intervals(self, dose: Floats, strength: float) -> Intervals:
-        """The bounds for one sweep, at a `strength` from 0 to 1."""
-        case, rows, bounds = self._case, self._organ_rows, self._bounds
-        weak = Intervals(bounds.rows, bounds.lower, bounds.upper, strength * bounds.relaxation)
-        # Asking each organ for a drop in proportion to its row's squared norm weighs all alike.
+    def intervals(self, strength: float) -> Intervals:
+        """The bounds on points for one sweep, at a `strength` from 0 to 1."""
+        ceiling = replace(self._bounds, relaxation=strength * self._bounds.relaxation)
+        floor = replace(self.floor, relaxation=strength ** E("FP", 0.75) * self.floor.relaxation)
+        return Intervals.joined([ceiling, floor])
+
+    def sparing(self, dose: Floats, strength: float) -> Intervals:
+        """A lower mean for each organ. A drop in proportion to the squared norm weighs all alike."""
+        case, rows = self._case, self._organ_rows
         scale = case.art.matrix.shape[1] * case.unit**2 / case.protocol.prescription_gy
-        drop = ORGAN_PULL * ORGAN_WEIGHT * scale * case.art.norms_squared[rows]
-        lowered = dose[rows] - np.minimum(drop, dose[rows])
-        return Intervals.joined([weak, Intervals.of(rows, -np.inf, lowered, strength)])
+        drop = strength * ORGAN_PULL * ORGAN_WEIGHT * scale * case.art.norms_squared[rows]
+        return Intervals.of(rows, -np.inf, dose[rows] - np.minimum(drop, MAXDROP * dose[rows]), 1.0)
 
     def merit(self, dose: Floats, total_variation: float) -> float:
         """Lower is better, among plans that do equally well on the goals."""

@@ -11,17 +11,18 @@ from superplan.solver.demand import Demand
 
 E = lambda k, v: float(os.environ.get(k, v))
 RELAXATION = E("RELAX", 0.5)
-MARGIN = E("MARGIN", 0.002)
-REACH = E("REACH", 0.05)
+MARGIN = E("MARGIN", 0.003)
+REACH = E("REACH", 0.03)
 REACH_VOLUME = E("REACHV", 0.05)
 GAIN = E("GAIN", 0.5)
 MAX_SHIFT = E("CAP", 0.1)
-YIELD = E("YIELD", 0.8)
-REGAIN = E("REGAIN", 1.1)
+YIELD = E("YIELD", 0.9)
+REGAIN = E("REGAIN", 1.03)
 XGAIN = E("XGAIN", 0.1)
-XCAP = E("XCAP", 0.004)
+XCAP = E("XCAP", 0.008)
 DECAY = E("DECAY", 0.5)
 REPEAT = int(E("REPEAT", 10))
+SAFE = E("SAFE", 0.5)
 PATIENCE = E("PATIENCE", 8)
 
 
@@ -33,6 +34,8 @@ class Steering:
         self._shifts = [np.zeros(len(demand.rows)) for demand in demands]
         self._ranks = np.array([demand.rank for demand in demands])
         self.strength = np.ones(len(demands))
+        self._gap = np.zeros(len(demands))
+        self.calm = 1.0
         self._extra = np.zeros(len(demands))
         self._waited = np.zeros(len(demands))
         self._pressed: list[Intervals] = []
@@ -59,8 +62,10 @@ class Steering:
         exempt = min(int(np.searchsorted(passed_cc, allowed_cc)), len(order) - 1)
         held = order[exempt:]
         level = signed[held[0]]
+        whole = min(int(np.searchsorted(passed_cc, demand.allowed_cc)), len(order) - 1)
+        self._gap[index] = (signed[order[whole]] - aim) / self._scale_gy
         if not demand.by_volume:
-            aim = max(aim, level - REACH * self._scale_gy)
+            aim = max(aim, level - REACH * self.strength[index] ** 0.5 * self._scale_gy)
         self._extra[index] = np.clip(self._extra[index] + XGAIN * (level - aim), 0, XCAP * self._scale_gy)
         aim -= self._extra[index]
         shift[order[:exempt]] *= DECAY
@@ -68,18 +73,21 @@ class Steering:
         shift[held] = np.clip(shift[held] + GAIN * (signed - aim), 0, MAX_SHIFT * self._scale_gy)
         bound = demand.sign * (aim - shift[held])
         lower, upper = (-np.inf, bound) if demand.sign > 0 else (bound, np.inf)
-        bounds = Intervals.of(demand.rows[held], lower, upper, RELAXATION * self.strength[index])
+        bounds = Intervals.of(demand.rows[held], lower, upper, self.calm * RELAXATION * self.strength[index])
         return Intervals.joined([bounds] * REPEAT) if len(demand.rows) == 1 else bounds
 
-    def give_way(self, missed: Mask, dose: Floats) -> None:
-        self._waited = np.where(missed, self._waited + 1, np.maximum(self._waited - 1, 0))
+    def give_way(self, dose: Floats) -> None:
+        short = self._gap > SAFE * MARGIN
+        self._waited = np.where(short, self._waited + 1, np.maximum(self._waited - 1, 0))
         self._waited = np.minimum(self._waited, PATIENCE + 3)
-        stuck = missed & (self._waited > PATIENCE)
-        outranked = self._ranks[:, None] > self._ranks[None, :]
-        free = ~(outranked & missed).any(axis=1)
+        stuck = short & (self._waited > PATIENCE)
+        ranks = self._ranks + 0.5 * (self._gap > 0.05)
+        outranked = ranks[:, None] > ranks[None, :]
+        free = ~(outranked & short).any(axis=1)
         self.strength[free] = np.minimum(self.strength[free] * REGAIN, 1)
         if (outranked & stuck).any():
             blame = np.where(outranked & stuck, self.opposition(dose), 0)
+            blame *= E('LOW', 10) ** np.unique(ranks, return_inverse=True)[1][:, None]
             worst = np.maximum(blame.max(axis=0), 1e-12)
             self.strength *= YIELD ** np.clip(blame / worst, 0, 1).max(axis=1)
 
