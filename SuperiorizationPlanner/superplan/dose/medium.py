@@ -14,6 +14,7 @@ from superplan.patient.model import Patient, Structure
 
 METAL_HU = 2800  # Above all bone and teeth, and below the 3071 at which many scanners saturate.
 _AIR_HU = -1000
+_CURVE_SLACK_HU = 200  # Worth about 0.1 in density.
 _SLICES_AT_ONCE = 16
 
 
@@ -23,7 +24,8 @@ class Medium:
 
     `scored` marks the voxels that get a dose: the body's and their neighbours, so that dose can be
     interpolated up to the skin. `metal_lps`, (n, 3), has the CT's voxels of metal whose density is
-    not overridden, and `metal_cc` the volume of each.
+    not overridden, and `metal_cc` the volume of each. `past_curve_cc` is the volume of the
+    other tissue whose CT number is well past the density curve's end.
     """
 
     grid: Grid
@@ -32,12 +34,16 @@ class Medium:
     scored: Mask
     metal_lps: Floats
     metal_cc: Floats
+    past_curve_cc: float
 
 
 def dose_grid(
     patient: Patient, overrides: Mapping[str, float], isocenter_lps: Vector, spacing_mm: float
 ) -> Grid:
     """A grid around all matter, through the isocentre's x and y and the CT slice nearest to it."""
+    for name in overrides:
+        if not patient.structure(name).slabs:
+            raise InputError(f"{name!r} is empty and has no density to override; draw it first.")
     z = patient.ct.z_mm
     lower, upper = _extent([patient.structure(name) for name in (patient.body, *overrides)])
     lower, upper = lower - spacing_mm, upper + spacing_mm
@@ -70,7 +76,8 @@ def build_medium(
     # Indexed by a 16-bit number's bits, which is several times faster than interpolating.
     lookup = curve.density(np.arange(2**16, dtype=np.uint16).view(np.int16)).astype(np.float32)
 
-    planes, metal = [], []
+    curve_end_hu = curve.points[-1][0] + _CURVE_SLACK_HU
+    planes, dense = [], []
     for part in np.array_split(slices, -(-len(slices) // _SLICES_AT_ONCE)):
         z, hu = ct.z_mm[part], ct.hu[part[0] : part[-1] + 1, rows, columns]
         if hu.dtype != np.int16:
@@ -84,22 +91,25 @@ def build_medium(
             density[inside] = value
             from_ct &= ~inside
         planes.append(y_mean @ density @ x_mean)
-        k, j, i = np.unravel_index(np.flatnonzero((hu >= METAL_HU) & from_ct), hu.shape)
+        from_ct &= hu >= int(min(METAL_HU, curve_end_hu))
+        k, j, i = np.unravel_index(np.flatnonzero(from_ct), hu.shape)
         cc = pixel_cc * np.diff(_edges(ct.z_mm))[part[k]]
-        metal.append(np.column_stack([x[i], y[j], z[k], cc]))
+        dense.append(np.column_stack([x[i], y[j], z[k], cc, hu[k, j, i]]))
 
     density = np.tensordot(z_mean[:, slices], np.concatenate(planes), axes=1)
-    body, found = raster.mask(outline, grid), np.concatenate(metal)
+    body, found = raster.mask(outline, grid), np.concatenate(dense)
     if not body.any():
         raise InputError(
             f"The body outline {patient.body!r} holds no voxel of the dose grid; "
             "choose the structure that outlines the patient."
         )
-    return Medium(grid, density, body, _grown(body), found[:, :3], found[:, 3])
+    is_metal = found[:, 4] >= METAL_HU
+    metal, past_curve_cc = found[is_metal], float(found[~is_metal, 3].sum())
+    return Medium(grid, density, body, _grown(body), metal[:, :3], metal[:, 3], past_curve_cc)
 
 
 def _extent(structures: Sequence[Structure]) -> tuple[Floats, Floats]:
-    corners = np.concatenate([raster.extent_lps(s) for s in structures if s.slabs])
+    corners = np.concatenate([raster.extent_lps(s) for s in structures])
     return corners.min(axis=0), corners.max(axis=0)
 
 

@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from superplan.arrays import Floats
+from superplan.errors import InputError
+from superplan.machine.density_table import read_density_table
 from superplan.machine.files import read_json
 from superplan.machine.values import Table, check_format, check_keys, check_name, check_table
+from superplan.tables import read_text
 
 FORMAT = "superplan-density"
 VERSION = 1
 
 MAX_DENSITY = 20.0  # Gold has 14.
+# What every scanner gives, by the definition of the Hounsfield scale: HU, then least and most.
+_ANCHORS = ((-1000, 0.0, 0.1), (-500, 0.35, 0.65), (0, 0.9, 1.1))
+_MOST_DIP = 0.1  # Measured inserts are not quite in order.
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,19 @@ class DensityCurve:
         check_name(self.name, "The density curve")
         points = check_table(self.points, "The density curve", (-4000, 100_000), (0, MAX_DENSITY))
         object.__setattr__(self, "points", points)
+        for hu, least, most in _ANCHORS:
+            if not least <= (found := float(self.density(hu))) <= most:
+                raise InputError(
+                    f"The density curve gives {found:.3g} at {hu} HU, where {least:g} to {most:g} "
+                    "is expected; list HU, from air at -1000, against electron density relative "
+                    "to water."
+                )
+        for (_, before), (hu, after) in pairwise(points):
+            if after < before - _MOST_DIP:
+                raise InputError(
+                    f"The density curve falls from {before:g} to {after:g} at {hu:g} HU; "
+                    "check those two points."
+                )
 
     def density(self, hu: np.ndarray | float) -> Floats:
         return np.asarray(np.interp(hu, *zip(*self.points, strict=True)))
@@ -41,7 +61,12 @@ def default_density_curve() -> DensityCurve:
 
 
 def load_density_curve(path: str | Path) -> DensityCurve:
-    return curve_from_dict(read_json(Path(path), "density file"))
+    """The curve in a JSON file, or in a table, where it takes the file's name."""
+    path = Path(path)
+    if read_text(path).lstrip().startswith(("{", "[[")):
+        return curve_from_dict(read_json(path, "density file"))
+    name = "".join(filter(str.isprintable, path.stem))[:64].strip()
+    return DensityCurve(name or "unnamed", read_density_table(path))
 
 
 def curve_to_dict(curve: DensityCurve) -> dict[str, Any]:
