@@ -107,7 +107,9 @@ def hand_plan(patient=None, sequenced=False, *, centre=CENTRE, goals=None, **cha
         dvhs=dvhs,
         goals=judge(protocol, dvhs),
         indices=(Indices("PTV", 1.25, 0.75, 0.0625),),
-        history=tuple(Sweep(n, 8 / n, 900 - 50 * n, n // 3, (1.0,) * len(goals)) for n in (1, 2, 3)),
+        history=tuple(
+            Sweep(n, 8 / n, 900 - 50 * n, n // 3, (1.0,) * len(goals)) for n in (1, 2, 3)
+        ),
         sweeps=3,
         total_variation=750.0,
         stop_reason="max_sweeps",

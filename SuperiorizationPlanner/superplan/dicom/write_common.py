@@ -123,10 +123,14 @@ def new_object(sop_class: str, modality: str, description: str, tags: Mapping[st
 
 
 def _conformant(keyword: str, value: str) -> str:
-    """A source's value, less any date, time or sex that the standard does not allow.
+    """A source's value, less what the standard does not allow.
 
-    Names and identifiers stay as they are, since other systems match the patient by them.
+    The patient's name and ID and the UIDs stay as they are, since other systems match by them.
     """
+    if keyword in ("StudyID", "StudyDescription"):
+        return short_text(value, 16 if keyword == "StudyID" else 64)
+    if keyword == "AccessionNumber":  # Cut short, it could be another order's.
+        return value if value == short_text(value, 16) else ""
     form = _FORMS.get(dictionary_VR(keyword))
     if form is None:
         return value

@@ -180,7 +180,7 @@ def _legend(series: Sequence[Series], note: str, width: int, top: int) -> tuple[
         label = line.label
         if len(label) > _LONGEST_LABEL:
             label = label[: _LONGEST_LABEL - 9] + "…" + label[-8:]
-        room = 44 + _LETTER_WIDTH * sum(1.25 if c.isupper() else 1 for c in label)
+        room = 46 + _LETTER_WIDTH * sum(1.25 if c.isupper() else 1 for c in label)
         if left + room > width:
             left, bottom = _LEFT, bottom + _LINE_HEIGHT
         parts.append(f'<path d="M{left:.0f} {bottom - 7}h23" {_stroke(line)}/>')

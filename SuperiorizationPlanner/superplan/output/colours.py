@@ -8,6 +8,8 @@ Colour = tuple[int, int, int]
 
 # WCAG 2's least contrast for graphics.
 _LEAST_CONTRAST = 3.0
+# Against black. A line on a CT must also stand out from grey tissue and the dose.
+_CONTRAST_ON_CT = 7.0
 
 
 def hex_code(colour: Colour) -> str:
@@ -32,8 +34,8 @@ def on_white(colour: Colour) -> Colour:
 
 
 def on_black(colour: Colour) -> Colour:
-    """The same hue, lightened until a thin line of it shows on black."""
-    while (luminance(colour) + 0.05) / 0.05 < _LEAST_CONTRAST:
+    """The same hue, lightened until a thin line of it shows on a CT."""
+    while (luminance(colour) + 0.05) / 0.05 < _CONTRAST_ON_CT:
         red, green, blue = (min(value + 8, 255) for value in colour)
         colour = red, green, blue
     return colour

@@ -57,7 +57,8 @@ def dvh_chart(plan: Plan, structures: Sequence[Structure]) -> Html:
             x_range=(0, 1.04 * max([plan.protocol.prescription_gy, *ends_gy])),
             y_range=(0, 100),
             note=note,
-            height=340,
+            height=330,
+            width=800,
         )
     )
 
@@ -75,7 +76,7 @@ def fluence_maps(facts: Sequence[FieldFacts]) -> Html:
         element(
             "figure",
             element("div", *(_map(fact.field, mu / highest_mu, window) for mu in pair.values())),
-            element("figcaption", f"Field {fact.number}, gantry {fact.field.gantry_deg:.4g}°"),
+            element("figcaption", f"Field {fact.number}, {fact.field.gantry_deg:.4g}°"),
         )
         for fact, pair in zip(facts, maps, strict=True)
     ]
@@ -115,7 +116,7 @@ def convergence_charts(plan: Plan) -> Html:
     plots = (
         ("Proximity (Gy)", [sweep.proximity_gy for sweep in plan.history], None),
         ("Total variation", [sweep.total_variation for sweep in plan.history], None),
-        ("Goals met", [sweep.goals_met for sweep in plan.history], (0, max(judged, 1))),
+        ("Goals met", [sweep.goals_met for sweep in plan.history], (0, 1.05 * max(judged, 1))),
     )
     charts = (
         line_chart(

@@ -22,7 +22,7 @@ _BANDS = (
 )  # fmt: skip
 _WASH_OPACITY = 85
 _PIXELS = 560
-_MARGIN = 0.06
+_MARGIN = 0.08
 
 
 @dataclass(frozen=True)
@@ -112,11 +112,10 @@ def _picture(
         f'<svg viewBox="{left:.2f} {top:.2f} {width:.2f} {height:.2f}" role="img" '
         f'aria-label="{view.name} dose" font-size="{letter:.1f}" text-anchor="middle" '
         'dominant-baseline="central" fill="#fff">',
-        *(
-            f'<image {box} preserveAspectRatio="none" href="{png_uri(pixels[:: view.sign], rgba)}"/>'
-            for pixels, rgba in (_ct_layer(plan, at), _dose_layer(plan, at))
-        ),
     ]
+    for pixels, palette in (_ct_layer(plan, at), _dose_layer(plan, at)):
+        image = png_uri(pixels[:: view.sign], palette)
+        parts.append(f'<image {box} preserveAspectRatio="none" href="{image}"/>')
     for structure in structures:
         if path := _outline(structure, view, point):
             colour = hex_code(on_black(structure.colour))
@@ -134,7 +133,7 @@ def _picture(
     ys = (top + height / 2, top + height / 2, top + inset, top + height - inset)
     for side, x, y in zip(view.sides, xs, ys, strict=True):
         parts.append(f'<text x="{x:.1f}" y="{y:.1f}" font-weight="bold">{side}</text>')
-    caption = f"{view.name}, {'xyz'[view.normal]} = {point[view.normal]:.1f} mm"
+    caption = f"{view.name}, {'xyz'[view.normal]} = {point[view.normal]:z.1f} mm"
     return Picture(caption, Html("".join([*parts, "</svg>"])), width / height)
 
 

@@ -20,10 +20,10 @@ from superplan.protocol.checks import fractions_text
 _SIGNS = {"met": "✓ ", "missed": "✗ ", "not-evaluated": "? "}
 _LYING = {"S": "supine", "P": "prone", "DR": "right decubitus", "DL": "left decubitus"}
 _STOP_REASONS = {
-    "goals_met": "the goals were met",
-    "max_sweeps": "the limit on sweeps was reached",
-    "no_progress": "there was no more progress",
-    "stopped": "the user stopped it",
+    "goals_met": "ended with the goals met",
+    "max_sweeps": "ended at the limit",
+    "no_progress": "ended for lack of progress",
+    "stopped": "stopped by the user",
 }
 
 
@@ -60,7 +60,7 @@ def overview(plan: Plan) -> list[tuple[str, str]]:
         ("Born", _date(tags.get("PatientBirthDate", "")) or "Unknown"),
         ("Course", fractions_text(protocol.fractions)),
         ("Position", f"{position}, {end} first {_LYING[position[2:]]}"),
-        ("Highest dose", _hot_spot(plan)),
+        ("Hottest voxel", _hot_spot(plan)),
         ("CT", f"{slices}, study of {study_date}" if study_date else slices),
         (
             "Normalisation",
@@ -74,7 +74,7 @@ def _date(text: str) -> str:
 
 
 def _point(point: Vector) -> str:
-    return "({:.1f}, {:.1f}, {:.1f}) mm".format(*point)
+    return "({:z.1f}, {:z.1f}, {:z.1f}) mm".format(*point)
 
 
 def _hot_spot(plan: Plan) -> Html:
@@ -230,7 +230,9 @@ def field_table(plan: Plan, fields: Sequence[FieldFacts]) -> list[Html]:
 def settings(plan: Plan) -> list[tuple[str, str]]:
     chosen, beam = plan.settings, plan.settings.beam
     calibration, mlc = beam.calibration, beam.mlc
-    overrides = "; ".join(f"{name}: {value:g}" for name, value in chosen.density_overrides.items())
+    overrides = "; ".join(
+        f"{name}: density {value:g}" for name, value in chosen.density_overrides.items()
+    )
     bounds = [
         element("div", f"{bound.structure}: {bound.lower_gy:g} to {bound.upper_gy:g} Gy")
         for bound in plan.protocol.bounds
@@ -240,7 +242,7 @@ def settings(plan: Plan) -> list[tuple[str, str]]:
     limits += f", {chosen.max_segments} segments" if is_sequenced(plan) else ""
     leaves = [("MLC", f"{mlc.name}, {mlc.transmission:.1%} transmission")]
     return [
-        ("Beam", f"{beam.name}, {beam.energy_mv:g} MV, TPR20/10 {beam.tpr_20_10:.3f}"),
+        ("Beam", f"{beam.name} ({beam.energy_mv:g} MV, TPR20/10 {beam.tpr_20_10:.3f})"),
         ("Method", "TV-superiorized ART" if chosen.superiorize else "ART, not superiorized"),
         (
             "Calibration",
@@ -249,10 +251,10 @@ def settings(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("Bounds", join(bounds) or "From the goals"),
         ("Dose", f"Pencil beam, {chosen.grid_mm:g} mm grid, within {plan.patient.body}"),
-        ("Sweeps", f"{plan.sweeps}, until {_STOP_REASONS[plan.stop_reason]}"),
+        ("Sweeps", f"{plan.sweeps}, {_STOP_REASONS[plan.stop_reason]}"),
         ("Density curve", chosen.density_curve.name),
         ("Limits", limits),
-        ("Density overrides", overrides or "None"),
+        ("Overrides", overrides or "None"),
         ("Start", f"Intensity {chosen.start:g}, seed {chosen.seed}"),
         ("Beamlets", f"{chosen.beamlet_mm:g} mm"),
         ("Total variation", f"{plan.total_variation:.1f}"),

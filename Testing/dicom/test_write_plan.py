@@ -1,0 +1,223 @@
+"""The RT Plan. What is rebuilt from the files here uses none of our own geometry."""
+
+import io
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pydicom
+import pytest
+
+from superplan.delivery.model import Delivery
+from superplan.dose.model import DoseModel
+from superplan.fields.model import MU_PER_INTENSITY
+from superplan.fields.place import place_fields
+from superplan.output.export import export
+from superplan.output.fields import field_facts
+from superplan.synthetic.phantom import phantom
+from support import outside
+from support.hand_plan import GANTRY_DEG, RECTANGLES, hand_plan, rectangle
+
+# Where IEC 61217's fixed X (right of one who faces the gantry), Y (to the gantry) and Z (up) point
+# in a patient who lies in each of DICOM's positions.
+ROOM = {
+    "HFS": "LSA", "HFP": "RSP", "HFDL": "ASR", "HFDR": "PSL",
+    "FFS": "RIA", "FFP": "LIP", "FFDL": "PIR", "FFDR": "AIL",
+}  # fmt: skip
+LPS = dict(zip("LPSRAI", [*np.eye(3), *-np.eye(3)], strict=True))
+
+
+def written(plan, folder):
+    export(plan, folder)
+    return pydicom.dcmread(folder / "rtplan.dcm")
+
+
+def positions(point, kind):
+    devices = point.BeamLimitingDevicePositionSequence
+    (device,) = (d for d in devices if d.RTBeamLimitingDeviceType == kind)
+    return np.array(device.LeafJawPositions, dtype=float)
+
+
+def rebuilt_mu(dataset, beam, x_mm, y_mm):
+    """The MU per fraction for which points of the isocentre plane are open, by PS3.3 C.8.8.14."""
+    references = dataset.FractionGroupSequence[0].ReferencedBeamSequence
+    (meterset,) = (r.BeamMeterset for r in references if r.ReferencedBeamNumber == beam.BeamNumber)
+    (mlc,) = (d for d in beam.BeamLimitingDeviceSequence if d.RTBeamLimitingDeviceType == "MLCX")
+    pair = np.searchsorted(np.array(mlc.LeafPositionBoundaries, dtype=float), y_mm) - 1
+    points = list(beam.ControlPointSequence)
+    total = 0.0
+    for start, end in pairwise(points):
+        left, right = positions(start, "MLCX").reshape(2, mlc.NumberOfLeafJawPairs)
+        (x1, x2), (y1, y2) = positions(start, "ASYMX"), positions(start, "ASYMY")
+        in_jaws = (x1 < x_mm) & (x_mm < x2) & (y1 < y_mm) & (y_mm < y2)
+        weight = end.CumulativeMetersetWeight - start.CumulativeMetersetWeight
+        total += weight * (in_jaws & (left[pair] < x_mm) & (x_mm < right[pair]))
+    return total * meterset / beam.FinalCumulativeMetersetWeight
+
+
+def seen_from_source(dataset, beam, points_lps):
+    """Points' X and Y in the beam limiting device's system, projected onto the isocentre plane."""
+    first = beam.ControlPointSequence[0]
+    assert first.BeamLimitingDeviceAngle == first.PatientSupportAngle == 0
+    room = np.array([LPS[side] for side in ROOM[dataset.PatientSetupSequence[0].PatientPosition]])
+    x, y, z = room @ (points_lps - np.array(first.IsocenterPosition, dtype=float)).T
+    # The gantry turns clockwise for one who faces it, from +Z towards +X.
+    sin, cos = np.sin(np.radians(first.GantryAngle)), np.cos(np.radians(first.GantryAngle))
+    scale = beam.SourceAxisDistance / (beam.SourceAxisDistance - (x * sin + z * cos))
+    return (x * cos - z * sin) * scale, y * scale
+
+
+def expected_mu(number, x_mm, y_mm):
+    return number * sum(
+        mu * ((x1 < x_mm) & (x_mm < x2) & (y1 < y_mm) & (y_mm < y2))
+        for x1, x2, y1, y2, mu in RECTANGLES
+    )
+
+
+@pytest.fixture(scope="module")
+def sequenced(tmp_path_factory):
+    return written(hand_plan(sequenced=True), tmp_path_factory.mktemp("sequenced"))
+
+
+@pytest.fixture(scope="module")
+def ideal(tmp_path_factory):
+    return written(hand_plan(), tmp_path_factory.mktemp("ideal"))
+
+
+@pytest.mark.parametrize("kind", ["ideal", "sequenced"])
+def test_the_plan_is_unapproved_research_with_its_whole_geometry(request, kind):
+    plan = request.getfixturevalue(kind)
+    assert (plan.ApprovalStatus, plan.PlanIntent) == ("UNAPPROVED", "RESEARCH")
+    assert plan.RTPlanLabel.startswith("RESEARCH")
+    assert plan.FractionGroupSequence[0].NumberOfFractionsPlanned == 28
+    assert plan.DoseReferenceSequence[0].TargetPrescriptionDose == 56
+    for beam, angle in zip(plan.BeamSequence, GANTRY_DEG, strict=True):
+        first = beam.ControlPointSequence[0]
+        assert (first.GantryAngle, first.NominalBeamEnergy) == (angle, 6)
+        assert first.IsocenterPosition == [18, -10, 6]
+        assert [*positions(first, "ASYMX"), *positions(first, "ASYMY")] == [-25, 15, -20, 30]
+        distances = [d.SourceToBeamLimitingDeviceDistance for d in beam.BeamLimitingDeviceSequence]
+        assert distances == [406, 319, 510][: 3 if kind == "sequenced" else 2]
+
+
+def test_the_source_to_surface_distance_is_that_to_the_phantoms_ellipse(ideal):
+    for beam in ideal.BeamSequence:
+        first = beam.ControlPointSequence[0]
+        angle, reach_mm = np.radians(first.GantryAngle), 1000 - first.SourceToSurfaceDistance
+        x_mm, y_mm = 18 + reach_mm * np.sin(angle), -10 - reach_mm * np.cos(angle)
+        assert reach_mm > 0
+        assert np.hypot(x_mm / 80, y_mm / 60) == pytest.approx(1, abs=0.006)
+
+
+def test_ideal_fluence_has_nothing_that_a_machine_could_deliver(ideal):
+    given = {element.keyword for element in ideal.iterall() if not element.is_empty}
+    assert not given & {
+        "BeamMeterset", "CumulativeMetersetWeight", "FinalCumulativeMetersetWeight",
+        "LeafPositionBoundaries",
+    }  # fmt: skip
+    texts = [ideal.RTPlanName, ideal.SeriesDescription, ideal.RTPlanDescription]
+    texts += [beam.BeamDescription for beam in ideal.BeamSequence]
+    assert all("not deliverable" in text for text in texts)
+
+
+def test_the_leaves_stand_still_while_the_beam_is_on(sequenced):
+    for beam in sequenced.BeamSequence:
+        points = list(beam.ControlPointSequence)
+        assert [p.ControlPointIndex for p in points] == list(range(beam.NumberOfControlPoints))
+        weights = np.array([point.CumulativeMetersetWeight for point in points], dtype=float)
+        assert (weights[0], weights[-1]) == (0, beam.FinalCumulativeMetersetWeight)
+        moves = np.diff([positions(point, "MLCX") for point in points], axis=0).any(axis=1)
+        assert moves.tolist() == [False, True, False, True, False]
+        assert np.sign(np.diff(weights)).tolist() == [1, 0, 1, 0, 1]
+
+
+def test_each_fields_fluence_is_rebuilt_from_the_file(sequenced):
+    x_mm, y_mm = np.meshgrid(np.arange(-49.75, 50, 0.5), np.arange(-49.5, 50))
+    for number, beam in enumerate(sequenced.BeamSequence, 1):
+        rebuilt = rebuilt_mu(sequenced, beam, x_mm, y_mm)
+        np.testing.assert_allclose(rebuilt, expected_mu(number, x_mm, y_mm), rtol=1e-7)
+
+
+def test_pymedphys_rebuilds_the_same_fluence(sequenced):
+    pymedphys = outside.package("pymedphys")
+    buffer = io.BytesIO()
+    sequenced.save_as(buffer)
+    dataset = pydicom.dcmread(io.BytesIO(buffer.getvalue()))
+    for beam in dataset.BeamSequence:  # It refuses a machine that has X jaws.
+        assert beam.BeamLimitingDeviceSequence.pop(0).RTBeamLimitingDeviceType == "ASYMX"
+    boundaries = dataset.BeamSequence[0].BeamLimitingDeviceSequence[-1].LeafPositionBoundaries
+    layout = {
+        "leaf_pair_widths": tuple(np.diff(boundaries)),
+        "grid_resolution": 1,
+        "max_leaf_gap": 100,
+    }
+    bipolar = [angle - 360 * (angle > 180) for angle in GANTRY_DEG]
+    maps = pymedphys.Delivery.from_dicom(dataset).metersetmap(bipolar, **layout)
+    grid = pymedphys.metersetmap.grid(**layout)
+    # Its axes are IEC's turned by 180 degrees, and a pixel has the mean over its width.
+    x_mm, y_mm = np.meshgrid(-grid["mlc"], -grid["jaw"])
+    assert len(maps) == 3
+    for number, mu in enumerate(maps, 1):
+        halves = [expected_mu(number, x_mm + side, y_mm) for side in (-0.25, 0.25)]
+        np.testing.assert_allclose(mu, np.mean(halves, axis=0), atol=1e-5)
+
+
+def test_a_field_with_no_mu_is_left_out_and_the_others_keep_their_numbers(tmp_path):
+    plan = hand_plan(sequenced=True)
+    first, _, third = plan.deliveries
+    dataset = written(replace(plan, deliveries=(first, Delivery(()), third)), tmp_path)
+    (group,) = dataset.FractionGroupSequence
+    assert [beam.BeamNumber for beam in dataset.BeamSequence] == [1, 3]
+    assert group.NumberOfBeams == 2
+    assert [r.BeamMeterset for r in group.ReferencedBeamSequence] == [49.75, 149.25]
+    assert outside.dicom_errors(tmp_path / "rtplan.dcm", "RTPlan") == []
+
+
+def aimed_plan(position, gantry_deg):
+    """One field whose axis misses the PTV, with a segment around the PTV's shadow, and its dose."""
+    patient = phantom(position)
+    plan = hand_plan(patient)
+    settings = plan.settings
+    target, body = patient.structure("PTV"), patient.structure("Body")
+    # Jaws around the whole body leave the aiming to the leaves.
+    (field,) = place_fields(patient, [body], [gantry_deg], (-15.0, 15.0, -20.0), settings.beam, 5.0)
+    corners = [(*xy, slab.z_mm) for slab in target.slabs for xy in slab.polygons[0]]
+    x_mm, y_mm, _ = field.project(np.array(corners))
+    segment = rectangle(x_mm.min() - 1, x_mm.max() + 1, y_mm.min() - 6, y_mm.max() + 6, 200.0)
+    plan = replace(
+        plan, fields=(field,), fluence=(field.open * 1.0,), deliveries=(Delivery((segment,)),)
+    )
+    intensity = field_facts(plan)[0].segments_mu() * plan.protocol.fractions / MU_PER_INTENSITY
+    model = DoseModel(patient, [field], settings.beam, settings.density_curve, {}, 5.0)
+    return replace(plan, dose=model.dose([intensity]))
+
+
+@pytest.mark.parametrize(
+    ("position", "gantry_deg"),
+    [*zip(ROOM, [0, 90, 180, 270, 20, 110, 200, 290], strict=True), ("HFS", 90), ("HFS", 215)],
+)
+def test_by_iec_61217_the_leaves_open_on_the_target_and_on_the_dose(tmp_path, position, gantry_deg):
+    plan = written(aimed_plan(position, gantry_deg), tmp_path)
+    (beam,) = plan.BeamSequence
+    contours = pydicom.dcmread(tmp_path / "rtstruct.dcm").ROIContourSequence[1].ContourSequence
+    target = np.concatenate([np.reshape(contour.ContourData, (-1, 3)) for contour in contours])
+    x_mm, y_mm = seen_from_source(plan, beam, target)
+    assert rebuilt_mu(plan, beam, x_mm, y_mm) == pytest.approx(200)
+    for mirrored in ((-x_mm, y_mm), (x_mm, -y_mm)):
+        assert rebuilt_mu(plan, beam, *mirrored).mean() < 100
+
+    dose = pydicom.dcmread(tmp_path / "rtdose.dcm")
+    gy = dose.pixel_array * float(dose.DoseGridScaling)
+    frame, row, column = np.nonzero(gy > 0.5 * gy.max())
+    row_mm, column_mm = dose.PixelSpacing
+    offsets = (column * column_mm, row * row_mm, np.array(dose.GridFrameOffsetVector)[frame])
+    points = np.column_stack(offsets) + dose.ImagePositionPatient
+    assert (rebuilt_mu(plan, beam, *seen_from_source(plan, beam, points)) > 0).mean() > 0.95
+    # The dose falls with depth, so the hottest voxel is on the source's side of the target.
+    x, _, z = (LPS[side] for side in ROOM[position])
+    to_source = x * np.sin(np.radians(gantry_deg)) + z * np.cos(np.radians(gantry_deg))
+    hottest = points[gy[frame, row, column].argmax()]
+    assert (hottest - target.mean(axis=0)) @ to_source > 10
+    # By hand: 200 MU in 28 fractions, 1 cGy per MU at the depth of maximum, and inverse square.
+    distance_mm = 1000 - (hottest - beam.ControlPointSequence[0].IsocenterPosition) @ to_source
+    assert gy.max() == pytest.approx(56 * (1000 / distance_mm) ** 2, rel=0.05)
