@@ -22,3 +22,26 @@ def scene(application):
     """An empty scene, which is also `slicer.mrmlScene`."""
     application.GetMRMLScene().Clear(False)
     return application.GetMRMLScene()
+
+
+@pytest.fixture(scope="session")
+def shared_runner():
+    from SuperiorizationPlannerLib.runner.client import Runner
+
+    runner = Runner()
+    yield runner
+    runner.close()
+
+
+@pytest.fixture
+def planner(scene, shared_runner, monkeypatch):
+    """The panel's logic. Its worker outlives the test, as starting one takes a second."""
+    from SuperiorizationPlannerLib.logic import source
+    from SuperiorizationPlannerLib.logic.planner import Planner
+
+    monkeypatch.setattr(source, "SETTLE_SECONDS", 0)
+    planner = Planner(shared_runner)
+    yield planner
+    planner.tasks.cancel()
+    planner.tasks.runner = type(shared_runner)()
+    planner.close()
