@@ -116,6 +116,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/dose/medium.py
   superplan/dose/model.py
   superplan/dose/nyholm.py
+  superplan/dose/paths.py
   superplan/dose/size.py
   superplan/dose/view.py
   superplan/dvh/__init__.py
@@ -134,6 +135,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/machine/__init__.py
   superplan/machine/beam.py
   superplan/machine/density.py
+  superplan/machine/density_table.py
   superplan/machine/files.py
   superplan/machine/mlc.py
   superplan/machine/values.py

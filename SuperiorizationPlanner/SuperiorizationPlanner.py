@@ -1,0 +1,58 @@
+"""The module's entry point. Slicer runs it at start-up, so the rest is imported on first use."""
+
+from typing import Any
+
+from slicer.i18n import tr as _
+from slicer.i18n import translate
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+
+class SuperiorizationPlanner(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        parent.title = _("SuperiorizationPlanner")
+        parent.categories = [translate("qSlicerAbstractCoreModule", "Radiotherapy")]
+        parent.dependencies = ["Colors", "Markups", "Models", "Plots", "Segmentations", "Volumes"]
+        parent.contributors = ["The SuperiorizationPlanner contributors"]
+        parent.helpText = _(
+            "Plans photon IMRT from clinical goals. Load a CT and its structures, choose a "
+            "protocol, press Plan, and press Export RT Dose. "
+            "For research only. Not for treating patients."
+        )
+        parent.acknowledgementText = _(
+            "The method is that of Davidi, Censor, Schulte, Geneser and Xing, Feasibility-Seeking "
+            "and Superiorization Algorithms Applied to Inverse Treatment Planning in Radiation "
+            "Therapy. The pencil kernel is that of Nyholm et al., 2006."
+        )
+
+
+class SuperiorizationPlannerWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from SuperiorizationPlannerLib.panel.panel import Panel
+
+        super().setup()
+        self.panel = Panel()
+        self.layout.addWidget(self.panel.widget)
+
+    def enter(self) -> None:
+        self.panel.enter()
+
+    def exit(self) -> None:
+        self.panel.exit()
+
+    def cleanup(self) -> None:
+        self.panel.close()
+
+
+class SuperiorizationPlannerTest(ScriptedLoadableModuleTest):
+    def runTest(self) -> None:
+        self.test_the_whole_job()
+
+    def test_the_whole_job(self) -> None:
+        from SuperiorizationPlannerLib.selftest.walk import walk_through
+
+        walk_through(self)

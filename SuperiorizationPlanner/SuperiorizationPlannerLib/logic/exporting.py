@@ -1,0 +1,77 @@
+"""Write the shown plan out, unless it is out of date."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from SuperiorizationPlannerLib.i18n import tr as _
+from SuperiorizationPlannerLib.logic import status
+from SuperiorizationPlannerLib.logic.planner import Planner
+from SuperiorizationPlannerLib.logic.results import Result
+from superplan.errors import InputError
+from superplan.worker import jobs
+
+
+def to_folder(planner: Planner, folder: Path, may_replace: Callable[[str], bool]) -> None:
+    """`may_replace` is asked a question if the folder holds an earlier export."""
+    overwrite = _holds_export(folder)
+    question = _("{folder} already holds an exported plan. Replace it?").format(folder=folder)
+    if overwrite and not may_replace(question):
+        return
+    text = _("{plan} was exported to {folder}: RT Dose, RT Plan, DVH table and report.")
+
+    def done(result: Result, paths: list[Path]) -> str:
+        return text.format(plan=result.name, folder=folder)
+
+    _export(planner, lambda: folder, overwrite, done)
+
+
+def to_database(planner: Planner) -> None:
+    from SuperiorizationPlannerLib.scene import database
+
+    def done(result: Result, paths: list[Path]) -> str:
+        text = _("{plan} was added to Slicer's DICOM database, as {count} files.")
+        return text.format(plan=result.name, count=database.index_export(paths))
+
+    _export(planner, database.export_folder, False, done)
+
+
+def report_path(planner: Planner) -> str | None:
+    """The shown plan's report, if that plan was the last to be exported."""
+    report = planner.report
+    return report[1] if report and report[0] is planner.results.shown else None
+
+
+def _holds_export(folder: Path) -> bool:
+    from superplan.output.export import check_destination
+
+    def accepts(overwrite: bool) -> bool:
+        try:
+            check_destination(folder, overwrite)
+        except InputError:
+            return False
+        return True
+
+    return not accepts(False) and accepts(True)
+
+
+def _export(
+    planner: Planner,
+    folder: Callable[[], Path],
+    overwrite: bool,
+    done: Callable[[Result, list[Path]], str],
+) -> None:
+    planner.catch_up(fresh=True)
+    result, reason = planner.results.shown, status.why_no_export(planner)
+    if result is None or reason:
+        planner.say(_("Nothing was exported. {reason}").format(reason=reason), "bad")
+        return
+
+    def written(paths: list[Path]) -> None:
+        planner.report = result, next(str(path) for path in paths if path.suffix == ".html")
+        text = f"{done(result, paths)} {status.verdict(result.plan)}"
+        planner.say(text, "good" if result.plan.all_goals_met else "warning")
+
+    def start() -> None:
+        planner.tasks.submit(jobs.Export(result.plan, folder(), overwrite), written)
+
+    planner.tasks.begin(_("Exporting"), start)

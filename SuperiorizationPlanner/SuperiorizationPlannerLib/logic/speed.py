@@ -1,0 +1,35 @@
+"""The offer to install numba."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from SuperiorizationPlannerLib.i18n import tr as _
+from SuperiorizationPlannerLib.logic.planner import Planner
+from SuperiorizationPlannerLib.runner import numba_offer
+
+
+def offer(planner: Planner, folder: Path) -> tuple[str, bool]:
+    """A sentence on numba, and whether it can be installed."""
+    uses_numba = planner.tasks.runner.uses_numba
+    if uses_numba:
+        return _("numba is in use."), False
+    if obstacle := numba_offer.obstacle():
+        return obstacle, False
+    if uses_numba is None and numba_offer.is_installed(folder):
+        return _("numba is installed."), False
+    return _("Planning works as it is, and is faster with numba."), True
+
+
+def install(planner: Planner, folder: Path, consents: Callable[[str], bool]) -> None:
+    if not consents(numba_offer.CONSENT.format(folder=folder)):
+        return
+
+    def installed(_nothing: None) -> None:
+        planner.tasks.runner.close()
+        planner.tasks.runner.warm_up()
+        planner.say(_("numba is installed. The next plan compiles its code, once."), "good")
+
+    def start() -> None:
+        planner.tasks.submit(numba_offer.InstallNumba(folder), installed)
+
+    planner.tasks.begin(_("Installing numba"), start)

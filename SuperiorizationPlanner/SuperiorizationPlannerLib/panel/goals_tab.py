@@ -1,0 +1,65 @@
+"""The prescription and the editable goals."""
+
+from SuperiorizationPlannerLib.i18n import tr as _
+from SuperiorizationPlannerLib.logic import choices, edits, setup_tables
+from SuperiorizationPlannerLib.panel.tab import Shared, Tab
+from SuperiorizationPlannerLib.panel.widgets import put_value
+
+_GOAL_COLUMN = 1
+
+
+class GoalsTab(Tab):
+    def __init__(self, shared: Shared) -> None:
+        super().__init__("GoalsTab", shared)
+        ui, edit = self.ui, self.planner.edit
+        self._targets = self.table(ui.targetTable, stretch=(0,))
+        self._goals = self.table(ui.goalTable)
+        self.on(
+            ui.fractionsBox,
+            "valueChanged(int)",
+            lambda count: edit(lambda setup: edits.set_fractions(setup, count)),
+        )
+        self.on_click(ui.addTargetButton, self._add_target)
+        self.on_click(ui.addGoalButton, self._add_goal)
+        rows = choices.PROTOCOL_ROWS
+        self.on_remove(ui.removeTargetButton, self._targets, edits.remove_target, *rows)
+        self.on_remove(ui.removeGoalButton, self._goals, edits.remove_goal, "goal")
+        title, kinds = _("Import goals"), _("Goal lists (*.csv *.tsv *.txt)")
+        self.on_file(ui.importGoalsButton, title, kinds, edits.import_goals, "goal")
+        self.on_click(ui.saveProtocolButton, self._save)
+
+    def show_state(self) -> None:
+        ui, planner, protocol = self.ui, self.planner, self.planner.setup.protocol
+        self.widget.setEnabled(protocol is not None)
+        self._targets.show(setup_tables.target_table(planner))
+        self._goals.show(setup_tables.goal_table(planner))
+        put_value(ui.fractionsBox, protocol.fractions if protocol else 1)
+        ui.removeTargetButton.setVisible(bool(protocol and len(protocol.targets) > 1))
+        ui.boundsNote.setVisible(bool(protocol and protocol.bounds))
+        ui.saveProtocolButton.setEnabled(not planner.mistakes)
+
+    def start_typing(self, row: int) -> None:
+        self.refresh()
+        self._goals.start_typing(row, _GOAL_COLUMN)
+
+    def _add_target(self) -> None:
+        if protocol := self.planner.setup.protocol:
+            taken = [target.structure for target in protocol.targets]
+            free = setup_tables.free_names(self.planner, taken)
+            self.planner.forget_mistakes("goal")
+            self.planner.edit(lambda setup: edits.add_target(setup, free))
+
+    def _add_goal(self) -> None:
+        if protocol := self.planner.setup.protocol:
+            row = self._goals.row
+            beside = protocol.goals[-1 if row is None else row] if protocol.goals else None
+            structure = (beside or protocol.targets[0]).structure
+            self.planner.edit(lambda setup: edits.add_goal(setup, structure))
+            self.start_typing(len(protocol.goals))
+
+    def _save(self) -> None:
+        title, kinds = _("Save protocol"), _("Protocols (*.json)")
+        if path := self.shared.dialogs.file_to_save(title, kinds, "json"):
+            self.planner.edit(lambda setup: edits.save(setup, path))
+            if self.planner.notice is None:
+                self.planner.say(_("The protocol was saved as {path}.").format(path=path), "good")

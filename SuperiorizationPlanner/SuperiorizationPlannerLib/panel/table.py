@@ -1,0 +1,124 @@
+"""Show a table value in a QTableWidget, and pass edits back to its cells."""
+
+from typing import Any
+
+import qt
+
+from SuperiorizationPlannerLib.logic.cells import Cell, Table
+from SuperiorizationPlannerLib.panel.widgets import WheelGuard, ground, tool_tip
+
+_SWATCH_PIXELS = 10
+
+
+class TableView:
+    """The table is as tall as its rows, so that only its page scrolls."""
+
+    def __init__(self, widget: Any, guard: WheelGuard, stretch: tuple[int, ...] = (0, 1)) -> None:
+        self._widget, self._guard, self._stretch = widget, guard, stretch
+        self._table = Table((), ())
+        self._filling = False
+        widget.verticalHeader().hide()
+        widget.verticalHeader().setMinimumSectionSize(1)
+        widget.horizontalHeader().setHighlightSections(False)
+        widget.setSelectionMode(qt.QAbstractItemView.SingleSelection)
+        widget.setEditTriggers(qt.QAbstractItemView.AllEditTriggers)
+        widget.setVerticalScrollBarPolicy(qt.Qt.ScrollBarAlwaysOff)
+        widget.setHorizontalScrollBarPolicy(qt.Qt.ScrollBarAlwaysOff)
+        widget.setWordWrap(False)
+        widget.connect("cellChanged(int,int)", self._typed)
+        widget.hide()
+
+    @property
+    def row(self) -> int | None:
+        """The row that the user last touched."""
+        row = self._widget.currentRow()
+        return row if 0 <= row < len(self._table.rows) else None
+
+    def show(self, table: Table) -> None:
+        before, self._table = self._table, table
+        reshaped = (before.headings, len(before.rows)) != (table.headings, len(table.rows))
+        self._filling = True
+        try:
+            if reshaped:
+                self._reshape(table)
+            for row, cells in enumerate(table.rows):
+                for column, cell in enumerate(cells):
+                    if reshaped or cell != before.rows[row][column]:
+                        self._put(row, column, cell)
+                    if cell.on_choice:  # Also undoes a choice that was refused.
+                        _select(self._widget.cellWidget(row, column), cell)
+        finally:
+            self._filling = False
+
+    def start_typing(self, row: int, column: int) -> None:
+        self._widget.setFocus()
+        self._widget.setCurrentCell(row, column)
+
+    def _reshape(self, table: Table) -> None:
+        widget, header = self._widget, self._widget.horizontalHeader()
+        widget.setRowCount(0)
+        widget.setColumnCount(len(table.headings))
+        widget.setHorizontalHeaderLabels(list(table.headings))
+        editable = any(cell.on_choice for cells in table.rows for cell in cells)
+        height = widget.fontMetrics().height() + (8 if editable else 4)
+        widget.verticalHeader().setDefaultSectionSize(height)
+        widget.setRowCount(len(table.rows))
+        for column in range(len(table.headings)):
+            wide = column in self._stretch
+            mode = qt.QHeaderView.Stretch if wide else qt.QHeaderView.ResizeToContents
+            header.setSectionResizeMode(column, mode)
+        frame = header.sizeHint.height() + 2 * widget.frameWidth
+        widget.setFixedHeight(frame + height * len(table.rows))
+        widget.setVisible(bool(table.rows))
+
+    def _put(self, row: int, column: int, cell: Cell) -> None:
+        widget = self._widget
+        if cell.on_choice:
+            box = widget.cellWidget(row, column) or self._add_box(row, column)
+            box.clear()
+            box.addItems(list(dict.fromkeys((*cell.options, cell.text))))
+            return
+        widget.removeCellWidget(row, column)
+        item = qt.QTableWidgetItem(cell.text)
+        typed = qt.Qt.ItemIsEditable | qt.Qt.ItemIsSelectable if cell.on_text else 0
+        item.setFlags(qt.Qt.ItemIsEnabled | typed)
+        item.setToolTip(tool_tip(cell.tip or ("" if cell.on_text else cell.text)))
+        if cell.tone != "plain":
+            item.setBackground(qt.QBrush(ground(cell.tone)))
+            item.setForeground(qt.QBrush(qt.QColor("#111")))
+        if cell.swatch:
+            swatch = qt.QPixmap(_SWATCH_PIXELS, _SWATCH_PIXELS)
+            swatch.fill(qt.QColor(*cell.swatch))
+            item.setIcon(qt.QIcon(swatch))
+        widget.setItem(row, column, item)
+
+    def _add_box(self, row: int, column: int) -> Any:
+        box = qt.QComboBox()
+        box.setFrame(False)
+        box.connect("activated(int)", lambda index: self._chosen(row, column, index))
+        self._guard.protect(box)
+        self._widget.setCellWidget(row, column, box)
+        return box
+
+    def _chosen(self, row: int, column: int, index: int) -> None:
+        cell = self._table.rows[row][column]
+        if cell.on_choice and index < len(cell.options):
+            cell.on_choice(index)
+
+    def _typed(self, row: int, column: int) -> None:
+        if self._filling:
+            return
+        cell, item = self._table.rows[row][column], self._widget.item(row, column)
+        if cell.on_text:
+            typed = item.text()
+            # If the edit changes nothing, as 7920 cGy for 79.2 does, no refresh will follow.
+            self._filling = True
+            item.setText(cell.text)
+            self._filling = False
+            cell.on_text(typed)
+
+
+def _select(box: Any, cell: Cell) -> None:
+    index = cell.options.index(cell.text) if cell.text in cell.options else len(cell.options)
+    if box.currentIndex != index:
+        box.setCurrentIndex(index)

@@ -1,0 +1,1 @@
+"""The test that Slicer runs on the module, through its widgets."""

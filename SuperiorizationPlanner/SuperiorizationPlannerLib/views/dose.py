@@ -1,0 +1,148 @@
+"""The dose wash and the isodose lines. They share their colours, and so one legend."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from SuperiorizationPlannerLib.i18n import tr as _
+from SuperiorizationPlannerLib.logic.display import Display
+from SuperiorizationPlannerLib.scene.dose import ijk_to_ras
+from SuperiorizationPlannerLib.views.nodes import Nodes
+from superplan.arrays import Floats
+from superplan.grid import Dose
+from superplan.output.colours import ramp
+from superplan.planning.result import Plan
+
+TOP_PERCENT = 115.0
+
+_WASH_TAG = "SuperiorizationPlannerWash"
+_STOPS = (
+    (0.0, (20, 20, 140)),
+    (30.0, (40, 100, 255)),
+    (50.0, (0, 220, 230)),
+    (70.0, (40, 210, 60)),
+    (85.0, (220, 240, 0)),
+    (95.0, (255, 190, 0)),
+    (100.0, (255, 40, 20)),
+    (107.0, (255, 0, 220)),
+    (TOP_PERCENT, (255, 255, 255)),
+)
+
+
+def style_wash(node: Any, plan: Plan, display: Display) -> None:
+    per_percent = plan.protocol.prescription_gy / 100
+    volume = node.GetDisplayNode()
+    with slicer.util.NodeModify(volume):
+        volume.SetAndObserveColorNodeID(_wash_colours().GetID())
+        volume.AutoWindowLevelOff()
+        volume.SetWindowLevelMinMax(0, TOP_PERCENT * per_percent)
+        volume.AutoThresholdOff()
+        # Air has no dose, and stays clear even with the threshold at zero.
+        volume.SetThreshold(max(display.threshold, 0.01) * per_percent, 100 * per_percent * 100)
+        volume.ApplyThresholdOn()
+
+
+def draw_isodoses(nodes: Nodes, plan: Plan, levels: tuple[float, ...]) -> None:
+    """One model for all levels. Its scalars are indices into the legend's colours."""
+    levels_gy = np.array(levels[::-1]) * plan.protocol.prescription_gy / 100
+    model = nodes.get("isodoses", "vtkMRMLModelNode", "Isodoses")
+    model.SetAndObservePolyData(_surfaces(plan.dose, levels_gy))
+
+
+def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> None:
+    levels = display.levels_for(plan.protocol)[::-1]
+    texts = display.level_texts(plan.protocol)[::-1]
+    colours = nodes.get("isodose colours", "vtkMRMLColorTableNode", "Isodose levels")
+    _fill(colours, np.array(levels), [f"{text} {display.unit}" for text in texts])
+    model = nodes.get("isodoses", "vtkMRMLModelNode", "Isodoses")
+    lines = model.GetDisplayNode()
+    with slicer.util.NodeModify(lines):
+        lines.SetAndObserveColorNodeID(colours.GetID())
+        lines.SetActiveScalarName("level")
+        lines.SetScalarRangeFlag(lines.UseManualScalarRange)
+        lines.SetScalarRange(-0.5, len(levels) - 0.5)
+        lines.SetScalarVisibility(True)
+        lines.SetSliceIntersectionThickness(1)
+        lines.SetVisibility3D(False)
+        lines.SetVisibility2D(display.isodoses)
+        lines.SetVisibility(True)
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(model)
+    with slicer.util.NodeModify(legend):
+        legend.SetSaveWithScene(False)
+        legend.SetTitleText(title)
+        legend.SetUseColorNamesForLabels(True)
+        legend.SetLabelFormat(legend.GetDefaultTextLabelFormat())
+        legend.SetSize(0.16, min(0.2 + 0.05 * len(levels), 0.85))
+        legend.SetPosition(0.99, 0.95)
+        for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+            text.SetFontSize(12)
+            text.SetBold(False)
+            text.SetShadow(True)
+        legend.SetVisibility(display.isodoses or display.wash)
+
+
+def hot_spot(dose: Dose) -> tuple[Floats, float]:
+    """The hottest voxel's centre in LPS, and its dose."""
+    index = np.unravel_index([int(np.argmax(dose.gy))], dose.gy.shape)
+    return dose.grid.centres(index)[0], float(dose.gy[index][0])
+
+
+def mark_hot_spot(nodes: Nodes, plan: Plan, display: Display) -> None:
+    point_lps, dose_gy = hot_spot(plan.dose)
+    shown = dose_gy / plan.protocol.prescription_gy * 100 if display.percent else dose_gy
+    label = _("Max {dose:.1f} {unit}").format(dose=shown, unit=display.unit)
+    marker = nodes.mark("hot spot", "Hot spot", [(point_lps, label)]).GetDisplayNode()
+    marker.SetGlyphType(marker.StarBurst2D)
+    marker.SetSelectedColor(1, 1, 1)
+    marker.SetVisibility3D(False)
+
+
+def _surfaces(dose: Dose, levels_gy: Floats) -> Any:
+    image = vtk.vtkImageData()
+    image.SetDimensions(dose.gy.shape[::-1])
+    values = np.ascontiguousarray(dose.gy, np.float32).ravel()
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(values))
+    contours = vtk.vtkFlyingEdges3D()
+    contours.SetInputData(image)
+    contours.ComputeNormalsOff()
+    for index, level_gy in enumerate(levels_gy):
+        contours.SetValue(index, level_gy)
+    to_ras = vtk.vtkTransform()
+    to_ras.SetMatrix(ijk_to_ras(dose.grid).ravel())
+    placed = vtk.vtkTransformPolyDataFilter()
+    placed.SetInputConnection(contours.GetOutputPort())
+    placed.SetTransform(to_ras)
+    placed.Update()
+    surfaces = placed.GetOutput()
+    scalars = surfaces.GetPointData().GetScalars()
+    doses = numpy_support.vtk_to_numpy(scalars) if scalars else np.zeros(0)
+    indices = np.interp(doses, levels_gy, np.arange(len(levels_gy))).round().astype(np.float32)
+    array = numpy_support.numpy_to_vtk(indices, deep=True)
+    array.SetName("level")
+    surfaces.GetPointData().SetScalars(array)
+    return surfaces
+
+
+def _wash_colours() -> Any:
+    """Saved with the scene, so that its doses keep their colours where this module is absent."""
+    for node in slicer.util.getNodesByClass("vtkMRMLColorTableNode"):
+        if node.GetAttribute(_WASH_TAG):
+            return node
+    node = slicer.vtkMRMLColorTableNode()
+    node.SetName("Dose wash")
+    node.SetAttribute(_WASH_TAG, "1")
+    node.SetHideFromEditors(False)
+    _fill(node, np.linspace(0, TOP_PERCENT, 256), [str(index) for index in range(256)])
+    return slicer.mrmlScene.AddNode(node)
+
+
+def _fill(node: Any, percents: Floats, names: list[str]) -> None:
+    with slicer.util.NodeModify(node):
+        node.SetTypeToUser()
+        node.SetNumberOfColors(len(names))
+        node.GetLookupTable().SetTableRange(0, max(len(names) - 1, 1))
+        for index, colour in enumerate(ramp(percents, _STOPS) / 255):
+            node.SetColor(index, names[index], *colour, 1.0)

@@ -1,0 +1,141 @@
+"""Results: when they are out of date, whose they are, and how they read."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+import slicer
+
+from SuperiorizationPlannerLib.logic import edits, exporting, review, status
+from SuperiorizationPlannerLib.logic.planner import Planner
+from SuperiorizationPlannerLib.runner.client import Runner
+from SuperiorizationPlannerLib.scene import archive
+from superplan.protocol.parse import parse_goal
+from support import nodes
+from support.planners import add_hand_plan, add_phantom, erase_a_slice, make_ready, run, texts
+
+
+def segment(planner):
+    return planner.source.segmentation.GetSegmentation().GetSegment("Organ")
+
+
+def write_a_voxel_unannounced(planner):
+    slicer.util.arrayFromVolume(planner.source.ct)[5, 5, 5] += 1
+
+
+CHANGES = {
+    "goal": lambda p: p.edit(partial(edits.set_goal_text, row=2, text="Dmean <= 24 Gy")),
+    "mistyped goal": lambda p: p.edit(partial(edits.set_goal_text, row=2, text="?"), ("goal", 2)),
+    "priority": lambda p: p.edit(partial(edits.set_goal, row=2, priority=3)),
+    "fractions": lambda p: p.edit(partial(edits.set_fractions, count=5)),
+    "match": lambda p: p.edit(partial(edits.set_match, name="Organ", choice="Body")),
+    "angles": lambda p: p.edit(partial(edits.set_angles, text="0, 90")),
+    "segments": lambda p: p.edit(partial(edits.set_settings, sequence=True)),
+    "position": lambda p: p.edit(lambda setup: replace(setup, position="HFP")),
+    "body": lambda p: p.edit(lambda setup: replace(setup, body="Organ")),
+    "contour": lambda p: erase_a_slice(p, "PTV"),
+    "name": lambda p: segment(p).SetName("Cord"),
+    "transform": lambda p: nodes.put_under(nodes.rigid((1, 0, 0)), p.source.segmentation),
+    "structures deleted": lambda p: slicer.mrmlScene.RemoveNode(p.source.segmentation),
+    "voxel": write_a_voxel_unannounced,
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_changed_input_keeps_the_plan_from_being_exported(planner, tmp_path, change):
+    add_hand_plan(make_ready(planner))
+    run(planner)
+    CHANGES[change](planner)
+    exporting.to_folder(planner, tmp_path / "out", lambda question: True)
+    run(planner)
+    assert planner.notice.text.startswith("Nothing was exported. Plan 1 is out of date")
+    assert not (tmp_path / "out").exists()
+    assert "Out of date" in review.goal_table(planner).headings
+
+
+def test_an_edited_contour_is_noticed_unasked(planner):
+    add_hand_plan(make_ready(planner))
+    run(planner)
+    erase_a_slice(planner, "Organ")
+    run(planner)
+    assert "the CT or the structures have changed" in status.banner(planner).text
+
+
+def test_colours_and_display_leave_a_plan_current_and_restore_makes_it_so(planner):
+    add_hand_plan(make_ready(planner))
+    segment(planner).SetColor(0, 0, 1)
+    planner.set_levels("20")
+    run(planner)
+    assert status.why_no_export(planner) is None
+    assert review.goal_table(planner).rows[1][0].swatch == (0, 0, 255)
+    CHANGES["angles"](planner)
+    planner.restore_setup()
+    assert status.why_no_export(planner) is None
+
+
+def test_a_second_patient_has_none_of_the_firsts_results_or_choices(planner):
+    make_ready(planner).edit(partial(edits.set_settings, isocenter_lps=(1, 2, 3)))
+    first = add_hand_plan(planner)
+    second = add_phantom()
+    run(planner)
+    assert (planner.source.ct, planner.source.segmentation) == second
+    assert (planner.results.listed, planner.isocenter_lps, planner.setup.position) == (
+        [],
+        None,
+        None,
+    )
+    assert review.goal_table(planner).rows == ()
+    assert "no plan yet" in status.why_no_export(planner)
+    planner.choose_ct(first.origin.ct)
+    assert planner.results.shown is first
+    assert status.why_no_export(planner) is None
+
+
+def test_a_new_ct_does_not_inherit_the_last_ones_structures(planner, scene):
+    make_ready(planner)
+    planner.source.segmentation.RemoveNodeReferenceIDs("referenceImageGeometryRef")
+    scene.RemoveNode(add_phantom()[1])
+    run(planner)
+    assert planner.source.segmentation is None
+
+
+def test_deleting_a_plan_or_its_ct_takes_the_dose_out_of_the_scene(planner, scene):
+    first, second = add_hand_plan(make_ready(planner)), add_hand_plan(planner)
+    planner.delete_shown(lambda question: False)
+    assert planner.results.listed == [first, second]
+    planner.delete_shown(lambda question: True)
+    assert (planner.results.shown, scene.IsNodePresent(second.dose)) == (first, 0)
+    scene.RemoveNode(planner.source.ct)
+    run(planner)
+    assert (archive.restore().plans, scene.IsNodePresent(first.dose)) == ({}, 0)
+
+
+def test_unreadable_settings_are_reported_and_the_plans_are_kept(planner):
+    add_hand_plan(make_ready(planner))
+    archive.keep_state({"setup": {"protocol": 7}})
+    again = Planner(Runner())
+    assert "cannot be read" in again.notice.text
+    assert again.results.shown.name == "Plan 1"
+    again.close()
+
+
+def test_the_goal_table_says_pass_or_fail_in_words(planner):
+    goals = "PTV: D95% >= 50 Gy", "Organ: V20Gy <= 10%", "Organ: Dmax", "Cord: Dmax <= 45 Gy"
+    add_hand_plan(make_ready(planner), goals=tuple(map(parse_goal, goals)))
+    rows = texts(review.goal_table(planner))
+    assert [row[3] for row in rows] == ["✓ Met", "✗ Missed", "Reported", "– Absent"]
+    assert rows[1][:3] == ["Organ", "V20Gy ≤ 10%", "100.00%"]
+    assert review.notes(planner) == ["Organ: V20Gy <= 10%: missed by 90 percentage points."]
+    assert status.banner(planner).tone == "bad"
+    assert "1 of 2 goals met, and 1 not judged" in status.banner(planner).text
+
+
+def test_compared_plans_are_each_judged_on_the_goals_of_both(planner):
+    make_ready(planner)
+    first = add_hand_plan(planner, goals=(parse_goal("PTV: Dmax >= 59 Gy"),))
+    off_target = add_hand_plan(
+        planner, centre=(-60, 0, 0), goals=(parse_goal("PTV: Dmax <= 30 Gy"),)
+    )
+    planner.show(first, off_target)
+    marks = [[text[0] for text in row[2:]] for row in texts(review.goal_table(planner))]
+    assert marks == [["✓", "✗"], ["✗", "✓"]]

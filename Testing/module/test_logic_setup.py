@@ -1,0 +1,177 @@
+"""Setting up: what is said, what is matched, and what edits do."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from SuperiorizationPlannerLib.logic import choices, edits, setup_tables, status
+from SuperiorizationPlannerLib.logic.display import Display
+from SuperiorizationPlannerLib.logic.setup import Setup
+from superplan.errors import InputError
+from superplan.protocol.build import make_protocol
+from superplan.protocol.files import load_protocol
+from support.planners import PROTOCOL, add_hand_plan, add_phantom, make_ready, run, texts
+
+
+def pick(cell, option):
+    cell.on_choice(cell.options.index(option))
+
+
+def test_the_plan_button_names_each_missing_thing_in_turn(planner, scene):
+    assert "Open a DICOM folder" in status.why_no_plan(planner)
+    _, segmentation = add_phantom()
+    scene.RemoveNode(segmentation)
+    run(planner)
+    assert "Choose the structures" in status.why_no_plan(planner)
+    scene.AddNode(segmentation)
+    run(planner)
+    assert "choose the position" in status.why_no_plan(planner)
+    assert status.patient_line(planner).endswith("position unknown")
+    planner.edit(lambda setup: replace(setup, position="FFS"))
+    assert status.patient_line(planner).endswith("FFS")
+    assert status.why_no_plan(planner) == "Choose a protocol."
+    planner.edit(partial(edits.choose_protocol, name_or_path="prostate-79.2"))
+    assert status.why_no_plan(planner) is None
+    assert "'Rectum', 'Bladder'" in status.banner(planner).text
+
+
+@pytest.mark.parametrize(
+    ("targets", "fractions", "line"),
+    [
+        ([("PTV", 79.2)], 44, "79.2 Gy in 44 fractions of 1.8 Gy"),
+        ([("PTV", 8)], 1, "8 Gy in 1 fraction"),
+        ([("Low", 56), ("High", 70)], 35, "70 / 56 Gy in 35 fractions of 2 / 1.6 Gy"),
+    ],
+)
+def test_the_header_gives_total_and_fraction_doses(targets, fractions, line):
+    assert status.prescription_line(make_protocol(targets=targets, fractions=fractions)) == line
+
+
+def test_two_candidates_block_planning_until_one_is_chosen(planner):
+    protocol = make_protocol(PROTOCOL, goals=["Rectum: Dmax <= 40 Gy"])
+    make_ready(planner, protocol, RECTUM="Organ", rectum="Organ")
+    assert "'RECTUM' or 'rectum'" in status.why_no_plan(planner)
+    pick(setup_tables.match_table(planner).rows[2][1], "rectum")
+    assert status.why_no_plan(planner) is None
+    assert texts(setup_tables.match_table(planner))[2] == ["Rectum", "rectum", "✓ Matched"]
+
+
+def test_a_chosen_structure_that_is_deleted_is_not_replaced_by_its_namesake(planner):
+    make_ready(planner, Spare="Organ")
+    pick(setup_tables.match_table(planner).rows[1][1], "Spare")
+    planner.source.segmentation.RemoveSegment("Spare")
+    run(planner)
+    assert "chosen for 'Organ' is gone" in status.why_no_plan(planner)
+
+
+def test_an_organ_may_be_left_out_but_not_a_target(planner):
+    make_ready(planner)
+    pick(setup_tables.match_table(planner).rows[1][1], "(none)")
+    assert status.why_no_plan(planner) is None
+    pick(setup_tables.match_table(planner).rows[0][1], "(none)")
+    assert "The target 'PTV'" in status.why_no_plan(planner)
+
+
+def test_a_mistyped_goal_stays_on_screen_and_blocks_planning(planner):
+    make_ready(planner)
+    setup_tables.goal_table(planner).rows[2][1].on_text("Dmean about 20")
+    cell = setup_tables.goal_table(planner).rows[2][1]
+    assert (cell.text, cell.tone) == ("Dmean about 20", "bad")
+    assert "not understood" in status.why_no_plan(planner)
+    assert planner.setup.protocol.goals == PROTOCOL.goals
+    cell.on_text("mean ≤ 2000 cGy")
+    assert texts(setup_tables.goal_table(planner))[2] == ["Organ", "Dmean <= 20 Gy", "2"]
+    assert status.why_no_plan(planner) is None
+    assert planner.setup.protocol.name.endswith("(modified)")
+
+
+def test_a_refused_bound_is_taken_once_the_other_side_makes_room(planner):
+    make_ready(planner, load_protocol("davidi2014"))
+    setup_tables.bound_table(planner).rows[4][1].on_text("83")
+    assert "above its upper bound" in status.why_no_plan(planner)
+    setup_tables.bound_table(planner).rows[4][2].on_text("84")
+    assert texts(setup_tables.bound_table(planner))[4] == ["PTV", "83", "84"]
+    assert not planner.mistakes
+
+
+def test_a_new_prescription_scales_the_targets_goals_only(planner):
+    make_ready(planner)
+    setup_tables.target_table(planner).rows[0][1].on_text("2500 cGy")
+    assert texts(setup_tables.target_table(planner)) == [["PTV", "25", "1"]]
+    goals = [row[1] for row in texts(setup_tables.goal_table(planner))]
+    assert goals == ["D95% >= 23.5 Gy", "D2% <= 28 Gy", "Dmean <= 25 Gy"]
+    assert "organs' goals are unchanged" in status.banner(planner).text
+
+
+def test_goals_and_targets_are_added_changed_and_removed(planner):
+    make_ready(planner, PTV_boost="PTV")
+    planner.edit(partial(edits.add_target, free_names=setup_tables.free_names(planner, ["PTV"])))
+    assert [row[0] for row in texts(setup_tables.target_table(planner))] == ["PTV", "PTV_boost"]
+    planner.edit(partial(edits.remove_target, row=1))
+    assert planner.setup.protocol.goals == PROTOCOL.goals
+    planner.edit(partial(edits.add_goal, structure="Organ"))
+    pick(setup_tables.goal_table(planner).rows[3][0], "Body")
+    pick(setup_tables.goal_table(planner).rows[3][2], "5")
+    planner.edit(partial(edits.remove_goal, row=2))
+    assert texts(setup_tables.goal_table(planner))[2:] == [["Body", "Dmean", "5"]]
+    pick(setup_tables.target_table(planner).rows[0][0], "PTV_boost")
+    assert planner.setup.protocol.structures == ("PTV_boost", "Body")
+
+
+def test_density_overrides_are_edited_in_their_table(planner):
+    make_ready(planner)
+    planner.edit(partial(edits.add_override, free_names=["Organ"]))
+    planner.edit(partial(edits.add_override, free_names=["PTV"]))
+    setup_tables.override_table(planner).rows[0][1].on_text("0,25")
+    pick(setup_tables.override_table(planner).rows[1][0], "Organ")
+    assert "two densities" in planner.notice.text
+    planner.edit(partial(edits.remove_override, row=1))
+    assert planner.setup.settings.density_overrides == {"Organ": 0.25}
+
+
+def test_a_saved_protocol_loads_with_its_angles_and_leaves_the_plan_current(planner, tmp_path):
+    result = add_hand_plan(make_ready(planner))
+    planner.edit(partial(edits.save, path=tmp_path / "Mine.json"))
+    assert status.why_stale(planner, result) is None
+    loaded = edits.choose_protocol(edits.set_field_count(Setup(), 3), tmp_path / "Mine.json")
+    assert (loaded.protocol.name, loaded.protocol.goals) == ("Mine", PROTOCOL.goals)
+    assert loaded.gantry_deg == (0, 72, 144, 216, 288)
+
+
+def test_a_goal_list_replaces_like_goals_and_adds_the_rest(tmp_path):
+    (tmp_path / "goals.csv").write_text("Organ;Dmean <= 12,5 Gy\nBody;Dmax <= 60 Gy\n")
+    goals = edits.import_goals(Setup(protocol=PROTOCOL), tmp_path / "goals.csv").protocol.goals
+    assert list(map(str, goals[2:])) == ["Organ: Dmean <= 12.5 Gy", "Body: Dmax <= 60 Gy"]
+
+
+@pytest.mark.parametrize("consent", [False, True])
+def test_edited_goals_are_replaced_only_with_consent(planner, consent):
+    make_ready(planner).edit(partial(edits.set_fractions, count=20))
+    index = choices.protocols(planner).texts.index("davidi2014")
+    choices.choose_protocol(planner, index, lambda question: consent)
+    assert (planner.setup.protocol.name == "davidi2014") == consent
+
+
+@pytest.mark.parametrize("text", ["", "0, 360", "0, ninety", "0, 400"])
+def test_bad_angles_are_refused(text):
+    with pytest.raises(InputError):
+        edits.set_angles(Setup(), text)
+
+
+def test_isodose_levels_follow_the_unit_and_the_targets():
+    protocol = make_protocol(targets=[("Low", 40), ("High", 50)])
+    assert Display(percent=True).level_texts(protocol) == [
+        "107",
+        "100",
+        "95",
+        "76",
+        "70",
+        "50",
+        "30",
+    ]
+    typed = Display().with_levels("10, 45 Gy", protocol)
+    assert replace(typed, percent=True).level_texts(protocol) == ["90", "20"]
+    assert typed.with_levels(" ", protocol) == Display()
+    with pytest.raises(InputError, match="out of range"):
+        Display().with_levels("4500", protocol)
