@@ -10,7 +10,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TEST_TOOLS = ["pytest>=8,<10", "pytest-xdist>=3.6,<4", "hypothesis>=6.100,<7"]
+TEST_TOOLS = ["pytest>=8,<10", "pytest-xdist>=3.6,<4", "hypothesis>=6.100,<7", "pymedphys==0.41.0"]
 LINTERS = ["ruff==0.17.8", "mypy==2.5.0"]
 # The first also has numba and Slicer's own core. The second is an offline Slicer 5.10.
 LIBRARIES = {

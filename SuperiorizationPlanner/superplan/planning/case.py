@@ -12,6 +12,7 @@ from superplan.dose.checks import plan_warnings
 from superplan.dose.model import DoseModel, Probe
 from superplan.dose.size import check_matrix_size
 from superplan.dvh.sample import Samples, sample
+from superplan.errors import InputError
 from superplan.fields.directions import equispaced
 from superplan.fields.model import Field
 from superplan.fields.place import place_fields
@@ -85,15 +86,13 @@ def prepare(
     protocol, coverage_warnings = _with_coverage(protocol)
     names = tuple(target.structure for target in protocol.targets)
     targets = [patient.structure(name) for name in names]
-    x, y, z = (float(value) for value in settings.isocenter_lps or raster.centre_lps(targets))
-    angles = settings.gantry_deg or protocol.gantry_deg or equispaced(DEFAULT_FIELDS)
-    settings = replace(settings, gantry_deg=tuple(angles), isocenter_lps=(x, y, z))
+    settings = _aimed(patient, protocol, settings)
     kept = partial(cache._get, patient)
     key = (names, settings._geometry())
 
     def make_model() -> tuple[tuple[Field, ...], DoseModel, tuple[str, ...], Mask]:
         beam, overrides = settings.beam, settings.density_overrides
-        fields = place_fields(patient, targets, angles, (x, y, z), beam, settings.beamlet_mm)
+        fields = fields_for(patient, protocol, settings)
         model = DoseModel(
             patient, fields, beam, settings.density_curve, overrides, settings.grid_mm
         )
@@ -130,6 +129,9 @@ def prepare(
     uniform = [field.open.astype(np.float64) for field in fields]
     art = kept("matrix", (key, tuple(rows)), lambda: _stack(list(blocks.values()), uniform))
     top = blocks[max(protocol.targets, key=lambda target: target.dose_gy).structure]
+    open_gy = float(_mean_weights(top.cc) @ top.probe.dose(uniform))
+    if open_gy <= 0:
+        raise InputError("No dose reaches the target; check that it lies inside the body outline.")
     return Case(
         patient=patient,
         protocol=protocol,
@@ -141,9 +143,30 @@ def prepare(
         blocks={name: block for name, block in blocks.items() if name is not None},
         tissue=blocks[None],
         art=art,
-        unit=protocol.prescription_gy / float(_mean_weights(top.cc) @ top.probe.dose(uniform)),
+        unit=protocol.prescription_gy / open_gy,
         warnings=(*patient.warnings, *match_warnings, *coverage_warnings, *model_warnings),
     )
+
+
+def fields_for(patient: Patient, protocol: Protocol, settings: Settings) -> tuple[Field, ...]:
+    """The fields that a plan will have."""
+    protocol = resolve(protocol, patient)[0]
+    aimed = _aimed(patient, protocol, settings)
+    assert aimed.isocenter_lps is not None
+    targets = [patient.structure(target.structure) for target in protocol.targets]
+    return place_fields(
+        patient, targets, aimed.gantry_deg, aimed.isocenter_lps, aimed.beam, aimed.beamlet_mm
+    )
+
+
+def _aimed(patient: Patient, protocol: Protocol, settings: Settings) -> Settings:
+    """The settings with the gantry angles and the isocentre filled in."""
+    targets = [patient.structure(target.structure) for target in protocol.targets]
+    if any(target.name == patient.body for target in targets):
+        raise InputError(f"{quoted(patient.body)} is the body outline; choose another target.")
+    x, y, z = (float(value) for value in settings.isocenter_lps or raster.centre_lps(targets))
+    angles = settings.gantry_deg or protocol.gantry_deg or equispaced(DEFAULT_FIELDS)
+    return replace(settings, gantry_deg=tuple(angles), isocenter_lps=(x, y, z))
 
 
 def _with_coverage(protocol: Protocol) -> tuple[Protocol, list[str]]:
