@@ -97,7 +97,7 @@ def _partners(base: Protocol, typed: Sequence[Target]) -> dict[Target, Target]:
     by_name = {target.structure: target for target in typed}
     if len(by_name) < len(typed):
         raise InputError("A target is given twice; give each one once.")
-    partners = {}
+    partners: dict[Target, Target] = {}
     for old in base.targets:
         found = [by_name[name] for name in candidates(old.structure, by_name)]
         if len(found) != 1:

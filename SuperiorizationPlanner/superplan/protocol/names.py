@@ -14,7 +14,7 @@ Rectum Rect Rektum Recto Retto
 Bladder UrinaryBladder Blad Blase Harnblase Vessie Vejiga Vescica
 Bowel_Small SmallBowel SmallIntestine SmBowel SBowel
 Bowel_Large LargeBowel LargeIntestine LgBowel
-Bag_Bowel BowelBag
+Spc_Bowel Bag_Bowel BowelBag
 Colon_Sigmoid Sigmoid SigmoidColon
 Canal_Anal AnalCanal
 PenileBulb Bulb BulbPenile
@@ -34,6 +34,13 @@ Cavity_Oral OralCavity
 Glnd_Thyroid Thyroid ThyroidGland
 Pituitary PituitaryGland Hypophysis
 Musc_Constrict Constrictor Constrictors PharyngealConstrictor PharyngealConstrictors
+Musc_Constrict_S SuperiorConstrictor SuperiorPharyngealConstrictor PCM_Sup
+Musc_Constrict_M MiddleConstrictor MiddlePharyngealConstrictor PCM_Mid
+Musc_Constrict_I InferiorConstrictor InferiorPharyngealConstrictor PCM_Inf
+Larynx_SG SupraglotticLarynx Supraglottis
+A_LAD LAD
+A_Aorta Aorta
+GreatVes GreatVessels
 """
 _PAIRED = """
 Femur_Head FemoralHead FemHead HeadOfFemur HeadFemur
@@ -47,6 +54,10 @@ Eye Globe Eyeball
 Lens
 Cochlea
 Hippocampus
+Lobe_Temporal
+A_Carotid Carotid CarotidArtery
+Joint_TM TMJ
+Glnd_Adrenal Adrenal AdrenalGland
 Lung
 Kidney
 Breast
@@ -69,9 +80,19 @@ def _words(name: str) -> list[str]:
     return _WORD.findall(re.sub(r"-\s*(?=[pcgi]tv)", " minus ", plain))
 
 
+def _join(words: list[str]) -> str:
+    """Run the words together, but so that PTV_1_2 is not PTV_12, nor the sacral VB_S the plural."""
+    return "".join(f"<{word}>" if word[0].isdigit() or word == "s" else word for word in words)
+
+
 def _table(rows: str) -> dict[str, str]:
-    spellings = [["".join(_words(name)) for name in row.split()] for row in rows.split("\n")]
-    return {name: row[0] for row in spellings for name in row}
+    """Each spelling's standard name. TG-263 also allows its words in reverse order."""
+    table = {}
+    for row in rows.strip().split("\n"):
+        standard, *others = map(_words, row.split())
+        for words in (standard, standard[::-1], *others):
+            table[_join(words)] = _join(standard)
+    return table
 
 
 _SINGLES, _PAIRS = _table(_SINGLE), _table(_PAIRED)
@@ -93,11 +114,6 @@ def name_key(name: str) -> tuple[str, str]:
             if rest in _PAIRS:
                 return _PAIRS[rest], side
     return joined or name, ""
-
-
-def _join(words: list[str]) -> str:
-    """Run the words together, but keep numbers apart so that PTV_1_2 is not PTV_12."""
-    return "".join(f"<{word}>" if word[0].isdigit() else word for word in words)
 
 
 def is_body(name: str) -> bool:
