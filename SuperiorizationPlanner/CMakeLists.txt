@@ -99,6 +99,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/dicom/read_pixels.py
   superplan/dicom/read_planes.py
   superplan/dicom/read_structures.py
+  superplan/dicom/read_trail.py
   superplan/dicom/write.py
   superplan/dicom/write_common.py
   superplan/dicom/write_ct.py

@@ -72,6 +72,7 @@ def test_plan_waits_for_the_preview_and_replans_from_the_last_result(planner):
     planning.plan(planner)
     run(planner)
     first = planner.results.shown.plan
+    assert planner.preview.problem == ""
     assert planner.preview.fields[1].gantry_deg == 72
     assert planner.isocenter_lps == pytest.approx((18, -10, 6), abs=1)
     assert planning.starting_plan(planner) is None

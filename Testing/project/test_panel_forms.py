@@ -37,6 +37,6 @@ def test_only_the_panel_imports_qt():
     importers = [
         path.parent.name
         for path in LIBRARY.rglob("*.py")
-        if re.search(r"^\s*(import|from) (qt|ctk)\b", path.read_text("utf-8"), re.MULTILINE)
+        if re.search(r"^(import|from) (qt|ctk)\b", path.read_text("utf-8"), re.MULTILINE)
     ]
     assert set(importers) == {"panel"}

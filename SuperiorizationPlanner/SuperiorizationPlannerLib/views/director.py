@@ -74,7 +74,10 @@ class Director:
                 views.append(f"vtkMRMLSliceNode{layers.GetLayoutName()}")
         for look in self.nodes.displays():
             if list(look.GetViewNodeIDs()) != (views or [_NO_VIEW]):
-                look.SetViewNodeIDs(views or [_NO_VIEW])
+                with slicer.util.NodeModify(look):  # SetViewNodeIDs can leave old ones behind.
+                    look.RemoveAllViewNodeIDs()
+                    for view in views or [_NO_VIEW]:
+                        look.AddViewNodeID(view)
 
     def jump_to_hot_spot(self) -> None:
         if result := self._planner.results.shown:

@@ -67,7 +67,9 @@ def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> No
         lines.SetScalarVisibility(True)
         lines.SetSliceIntersectionThickness(1)
         lines.SetVisibility3D(False)
-        lines.SetVisibility2D(display.isodoses)
+        lines.SetVisibility2D(display.isodoses or display.wash)
+        # The legend shows only while its model does, and the wash needs it too.
+        lines.SetSliceIntersectionOpacity(1.0 if display.isodoses else 0.0)
         lines.SetVisibility(True)
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(model)
     with slicer.util.NodeModify(legend):
@@ -81,7 +83,6 @@ def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> No
             text.SetFontSize(12)
             text.SetBold(False)
             text.SetShadow(True)
-        legend.SetVisibility(display.isodoses or display.wash)
 
 
 def hot_spot(dose: Dose) -> tuple[Floats, float]:
