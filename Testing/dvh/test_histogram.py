@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support.solids import cube_grid, dose_from, prism, rectangle
 
 from superplan.dvh.histogram import Dvh, compute_dvh, share_outside, zero_beyond
 from superplan.dvh.sample import POINTS, sample
@@ -9,6 +8,7 @@ from superplan.grid import Dose
 from superplan.patient import raster
 from superplan.patient.model import Structure
 from superplan.protocol.model import Metric
+from support.solids import cube_grid, dose_from, prism, rectangle
 
 GRID = cube_grid(24, 3)
 CUBE = prism(rectangle(-20, -20, 20, 20), z=(-20, 20), slabs=8)

@@ -1,11 +1,8 @@
 """Extreme doses against closed forms. An error must be small, and on the side of caution."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support.solids import cube_grid, dose_from, prism, rectangle
 
 from superplan.dvh.histogram import compute_dvh
 from superplan.dvh.judge import judge
@@ -13,6 +10,7 @@ from superplan.dvh.sample import Samples, sample
 from superplan.grid import Dose
 from superplan.patient.model import Structure
 from superplan.protocol.model import Goal, Metric, Protocol, Target
+from support.solids import box_in_gradient, cube_grid, dose_from, prism, rectangle
 
 DMIN, DMAX = Metric("Dmin"), Metric("Dmax")
 BODY = prism(rectangle(-130, -100, 130, 100), z=(-100, 100), slabs=67)
@@ -69,33 +67,14 @@ def test_a_hot_spot_just_outside_does_not_count():
     assert dvh.max_gy == pytest.approx(60)
 
 
-def depth_of_corner(rises_gy, volume_cc, cc):
-    """How far below its peak a linear dose has covered `cc` of a box, by inclusion-exclusion."""
-    corners = np.array(list(product((0, 1), repeat=3)))
-
-    def covered(depth):
-        terms = (-1) ** corners.sum(axis=1) * np.maximum(depth - corners @ rises_gy, 0) ** 3
-        return volume_cc * terms.sum() / 6 / rises_gy.prod() - cc
-
-    return brentq(covered, 0, rises_gy.sum())
-
-
 @pytest.mark.parametrize("seed", range(40))
 def test_turned_boxes_in_any_gradient(seed):
-    rng = np.random.default_rng(seed)
-    half, angle = rng.uniform(4, 45, 3), rng.uniform(0, np.pi)
-    turn = np.array([(np.cos(angle), np.sin(angle)), (-np.sin(angle), np.cos(angle))])
-    outline = rectangle(*-half[:2], *half[:2]) @ turn
-    box = prism(outline, z=(-half[2], half[2]), slabs=int(half[2]))
-    slope = rng.choice([-1, 1], 3) * rng.uniform(0.01, 0.5, 3)
-    dose = dose_from(cube_grid(66, 3), lambda *xyz: 100 + sum(map(np.multiply, slope, xyz)))
-    rises = 2 * half * np.abs([*turn @ slope[:2], slope[2]])
+    box, dose, true_ends, (true_low, true_high) = box_in_gradient(seed)
     dvh = compute_dvh(sample(box), dose)
-    reach = rises.sum() / 2 - depth_of_corner(rises, 8 * half.prod() / 1000, 0.03)
     low, high = extremes(dvh)
-    assert 0 <= high - (100 + reach) < 0.1
-    assert 0 <= (100 - reach) - low < 0.1
-    assert dvh.dose_gy[[0, -1]] == pytest.approx([100 - rises.sum() / 2, 100 + rises.sum() / 2])
+    assert 0 <= high - true_high < 0.1
+    assert 0 <= true_low - low < 0.1
+    assert dvh.dose_gy[[0, -1]] == pytest.approx(true_ends)
 
 
 def test_a_far_speck_sets_the_minimum():

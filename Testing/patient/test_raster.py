@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.solids import cube_grid, prism, rectangle
 
 from superplan.errors import InputError
 from superplan.grid import Grid
 from superplan.patient import raster, scanline
 from superplan.patient.model import Structure
+from support.solids import cube_grid, prism, rectangle
 
 OUTER, HOLE = rectangle(-10, -10, 10, 10), rectangle(-5, -5, 5, 5)
 KEYHOLE = [

@@ -1,6 +1,9 @@
 """Simple structures and doses whose measures are known exactly."""
 
+from itertools import product
+
 import numpy as np
+from scipy.optimize import brentq
 
 from superplan.grid import Dose, Grid
 from superplan.patient.model import Slab, Structure
@@ -30,3 +33,26 @@ def dose_from(grid, formula):
     """The dose `formula(x, y, z)` at the voxel centres."""
     z, y, x = np.meshgrid(*grid.axes[::-1], indexing="ij", sparse=True)
     return Dose(grid, np.zeros(grid.shape) + formula(x, y, z))
+
+
+def box_in_gradient(seed):
+    """A random turned box, a linear dose of up to 0.5 Gy/mm on each axis, and their closed form.
+
+    That is the lowest and highest dose, and those that leave out the extreme 0.03 cc.
+    """
+    rng = np.random.default_rng(seed)
+    half, angle = rng.uniform(4, 45, 3), rng.uniform(0, np.pi)
+    turn = np.array([(np.cos(angle), np.sin(angle)), (-np.sin(angle), np.cos(angle))])
+    box = prism(rectangle(*-half[:2], *half[:2]) @ turn, z=(-half[2], half[2]), slabs=int(half[2]))
+    slope = rng.choice([-1, 1], 3) * rng.uniform(0.01, 0.5, 3)
+    dose = dose_from(cube_grid(66, 3), lambda *xyz: 100 + sum(map(np.multiply, slope, xyz)))
+    rises = 2 * half * np.abs([*turn @ slope[:2], slope[2]])
+    corners = np.array(list(product((0, 1), repeat=3)))
+
+    def cc_within(depth_gy):  # Of the peak, by inclusion and exclusion of the corners' tetrahedra.
+        terms = (-1) ** corners.sum(axis=1) * np.maximum(depth_gy - corners @ rises, 0) ** 3
+        return 8 * half.prod() / 1000 * terms.sum() / 6 / rises.prod()
+
+    reach = rises.sum() / 2
+    trimmed = reach - brentq(lambda depth: cc_within(depth) - 0.03, 0, 2 * reach)
+    return box, dose, (100 - reach, 100 + reach), (100 - trimmed, 100 + trimmed)

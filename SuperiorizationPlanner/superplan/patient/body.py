@@ -19,6 +19,7 @@ _SOFT_HU = 150
 _THIN_MM = 10.0
 _APPENDAGE_MM = 50.0
 _LEAST_CC = 5.0
+_SPECK_MM2 = 50.0
 
 _IN_PLANE = np.zeros((3, 3, 3), dtype=bool)
 _IN_PLANE[1] = ndimage.generate_binary_structure(2, 1)
@@ -41,7 +42,8 @@ def derive_body(ct: CT) -> Structure:
             "or draw a body outline."
         )
     body |= _appendages(solid, body, pixel_mm)
-    return from_mask("Body", _fill(body), x_mm, y_mm, ct.z_mm, (0, 170, 90), "EXTERNAL")
+    body = _without_specks(_fill(body), pixel_mm)
+    return from_mask("Body", body, x_mm, y_mm, ct.z_mm, (0, 170, 90), "EXTERNAL")
 
 
 def _coarsen(ct: CT) -> tuple[Floats, Floats, Floats]:
@@ -112,6 +114,12 @@ def _fill(body: Mask) -> Mask:
     outside = np.zeros(count + 1, dtype=bool)
     outside[_border_labels(labels)] = True
     return body | ~outside[labels]
+
+
+def _without_specks(body: Mask, pixel_mm: Floats) -> Mask:
+    """Crumbs of couch or cloth can touch the skin in one slice and lie apart in the next."""
+    labels, count = ndimage.label(body, _IN_PLANE)
+    return (np.bincount(labels[body], minlength=count + 1) * pixel_mm.prod() >= _SPECK_MM2)[labels]
 
 
 def _border_labels(labels: Ints) -> Ints:
