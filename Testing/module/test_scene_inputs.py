@@ -133,7 +133,8 @@ def test_parent_transforms(scene, segments, transform, moved):
     assert bead_lps(patient.ct) == pytest.approx(nodes.to_world_lps(ct, BEAD_LPS), abs=0.5)
     target = patient.structure("PTV")
     expected = nodes.to_world_lps(segmentation, PTV_LPS)
-    assert raster.centre_lps([target]) == pytest.approx(expected, abs=0.6)
+    # A resampled structure has whole slices, which are 4 mm thick here.
+    assert np.all(np.abs(raster.centre_lps([target]) - expected) < (0.3, 0.3, 1.0))
     assert raster.volume_cc(target) == pytest.approx(before, rel=0.05)
     resampled = moved != "structures" and transform in ("roll", "pitch", "deformation")
     assert said(patient, "resampled as it is shown") == resampled
@@ -169,7 +170,7 @@ def test_lone_voxels_empty_segments_and_repeated_names(scene):
     ct = nodes.volume(CT)
     dot = np.zeros(CT.hu.shape, bool)
     dot[10, 20, 30] = True
-    segmentation = nodes.drawn(ct, a=None, b=dot, c=np.roll(dot, 3, axis=0), d=CT.hu > -500)
+    segmentation = nodes.drawn(ct, a=dot & False, b=dot, c=np.roll(dot, 3, axis=0), d=CT.hu > -500)
     for key, name in zip("abcd", ("PTV", "PTV", " PTV ", "<b>Body</b>"), strict=True):
         segmentation.GetSegmentation().GetSegment(key).SetName(name)
     patient = nodes.patient_in(ct, segmentation, body="<b>Body</b>")

@@ -232,6 +232,16 @@ def test_planar_contours_keep_their_fingerprint_in_a_saved_scene(scene, patient,
     assert fingerprint(ct, segmentation) != before
 
 
+def test_drawn_segments_keep_their_fingerprint_in_a_saved_scene(scene, patient, tmp_path):
+    ct, hu = nodes.volume(patient.ct, flips=(0, 1)), patient.ct.hu
+    segmentation = nodes.drawn(ct, Body=hu > -500, Air=hu < -500, Ring=np.roll(hu, 2, 1) > hu)
+    segmentation.GetSegmentation().AddEmptySegment("Empty", "Empty")
+    segmentation.SetName("Structures")
+    nodes.put_under(nodes.rigid((1 / 3, 2, 3), 7), ct, segmentation)
+    before = fingerprint(ct, segmentation)
+    assert fingerprint(*reloaded(tmp_path)) == before
+
+
 def test_the_dose_node_is_in_place_and_marked_for_slicerrt(scene, patient):
     ct = nodes.volume(patient.ct)
     dose = add_dose(hand_plan(), ct)
@@ -247,7 +257,7 @@ def test_the_dose_node_is_in_place_and_marked_for_slicerrt(scene, patient):
 
 
 def contents(scene):
-    return {node.GetID() for node in scene.GetNodes()}, hierarchy.tree().GetNumberOfItems()
+    return hierarchy.tree().GetNumberOfItems(), {node.GetID() for node in scene.GetNodes()}
 
 
 def test_a_failure_half_way_leaves_no_node(scene, patient, monkeypatch):

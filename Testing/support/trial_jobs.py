@@ -57,7 +57,7 @@ class Hang(Job):
         sum(range(10**15))
 
     def clean_up(self):
-        self.litter.unlink()
+        self.litter.unlink(missing_ok=True)
 
 
 @dataclass

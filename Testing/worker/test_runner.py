@@ -119,7 +119,7 @@ def test_cancel_keeps_a_child_that_answers(runner, monkeypatch):
 
 def test_planning_again_keeps_the_matrix_and_a_stopped_plan_exports(runner, tmp_path):
     patient, settings = phantom(), Settings(gantry_deg=(0, 120, 240), grid_mm=5, beamlet_mm=10)
-    protocol = make_protocol(target="PTV", prescription_gy=50, goals=["Organ: Dmax <= 1 Gy"])
+    protocol = make_protocol(targets=[("PTV", 50)], goals=["Organ: Dmax <= 1 Gy"])
     curves = []
 
     def stop_at_first_curves(update):
@@ -132,7 +132,7 @@ def test_planning_again_keeps_the_matrix_and_a_stopped_plan_exports(runner, tmp_
     assert first.patient is patient
     assert "PTV" in curves[0].dvhs
     matrix = run(runner, trial_jobs.MatrixAddress(patient, protocol, settings))
-    eased = make_protocol(target="PTV", prescription_gy=50, goals=["Organ: Dmax <= 49 Gy"])
+    eased = make_protocol(targets=[("PTV", 50)], goals=["Organ: Dmax <= 49 Gy"])
     second = run(runner, jobs.MakePlan(patient, eased, replace(settings, max_sweeps=3), first))
     assert second.goals[-1].goal.limit == 49
     assert run(runner, trial_jobs.MatrixAddress(patient, eased, settings)) == matrix
@@ -169,7 +169,7 @@ def test_closing_ends_the_interpreter_behind_a_launcher(tmp_path):
     )
     launcher.chmod(0o755)
     runner, litter = Runner(tmp_path / "numba", str(launcher)), tmp_path / "litter"
-    assert run(runner, trial_jobs.SearchPath())[-1] == str(tmp_path / "numba")
+    assert run(runner, trial_jobs.SearchPath())[1] == str(tmp_path / "numba")
     pid = run(runner, trial_jobs.ProcessId())
     runner.start(trial_jobs.Hang(litter), never, never)
     until(litter.exists, runner)

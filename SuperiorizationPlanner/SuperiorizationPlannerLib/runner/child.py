@@ -15,11 +15,8 @@ from superplan.worker.channel import Channel
 from superplan.worker.serve import UNWIND_SECONDS
 
 _MODULE_FOLDER = Path(__file__).resolve().parents[2]
-# Our code comes before any other copy of it, and numba's folder after all of Slicer's libraries.
-_BOOT = (
-    "import sys; sys.path[:] = [sys.argv[1], *sys.path, *sys.argv[2:]]; "
-    "from superplan.worker.serve import main; main()"
-)
+# Our code and our numba come before any other copy of them.
+_BOOT = "import sys; sys.path[:0] = sys.argv[1:]; from superplan.worker.serve import main; main()"
 # Libraries' warnings can quote DICOM values. These lines speak only of code.
 _SAFE_LINE = re.compile(r'\s*File "|Fatal Python error|ImportError|ModuleNotFoundError')
 

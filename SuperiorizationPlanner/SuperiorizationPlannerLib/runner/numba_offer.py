@@ -1,6 +1,6 @@
 """Installing numba, which makes planning faster, into a folder of our own.
 
-Only the child process ever looks in that folder, and only after all of Slicer's libraries.
+It holds numba and llvmlite alone, and only the child process ever looks in it.
 """
 
 import json
@@ -32,7 +32,7 @@ CONSENT = (
 _PACKAGES = ("numba", "llvmlite")
 _PIP = ("-m", "pip", "--disable-pip-version-check", "--no-input", "--no-cache-dir", "--retries=1")
 _TRIAL = (
-    "import sys; sys.path.append(sys.argv[1]); import numba, numpy; "
+    "import sys; sys.path.insert(0, sys.argv[1]); import numba, numpy; "
     "assert numba.njit(lambda a: a.sum())(numpy.arange(4)) == 6"
 )
 

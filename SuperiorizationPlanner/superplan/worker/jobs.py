@@ -31,7 +31,7 @@ class Job:
         raise NotImplementedError
 
     def clean_up(self) -> None:
-        """Remove what `run` left behind. The parent calls this if the child died in it."""
+        """Remove what `run` left behind. It is called if the child must end in the job."""
 
 
 @dataclass(frozen=True)

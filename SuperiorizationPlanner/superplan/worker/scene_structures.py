@@ -21,6 +21,7 @@ from superplan.worker.snapshot import SAME_PLACE_MM, Contours, LabelMap, Placeme
 # Contours that must be resampled are first drawn on this many voxels along their longest side.
 _DRAWING_VOXELS = 384
 _FINEST_MM = 0.5
+_COARSEST_MM = 1.0
 
 
 def to_structure(segment: Segment, ct: CT, warnings: list[str]) -> Structure:
@@ -77,7 +78,8 @@ def _from_voxels(name: str, mask: Mask, placement: Placement, ct: CT) -> Structu
     # On the CT's own planes, where other systems expect contours.
     axes = ct.x_mm, ct.y_mm, ct.z_mm
     spacing = np.array([np.median(np.diff(axis)) for axis in axes])
-    spacing[:2] = np.minimum(spacing[:2], align.spacing_along_axes(placement.matrix)[:2])
+    finest = np.minimum(spacing, align.spacing_along_axes(placement.matrix))
+    spacing[:2] = np.minimum(finest[:2], _COARSEST_MM)
     low, high = align.world_box(placement, mask.shape)
     grid = align.covering(low, high, spacing, np.array([axis[0] for axis in axes]))
     share = align.resample(mask.view(np.uint8), placement, grid, 0)

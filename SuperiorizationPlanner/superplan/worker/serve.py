@@ -48,6 +48,7 @@ def _private_pipes() -> tuple[IO[bytes], IO[bytes]]:
 class _Server:
     def __init__(self, source: IO[bytes], sink: IO[bytes]) -> None:
         self._stop, self._cancel = threading.Event(), threading.Event()
+        self._job: Job | None = None
         self._last_curves = 0.0
         self._channel = Channel(source, sink, self._notice)
 
@@ -67,7 +68,7 @@ class _Server:
     def _run(self, job: "Job") -> None:
         from superplan.patient.model import Patient
 
-        self._last_curves = 0.0
+        self._job, self._last_curves = job, 0.0
         try:
             result = job.run(self._progress, self._cache)
             if isinstance(result, Patient):
@@ -77,6 +78,7 @@ class _Server:
             self._channel.send(Kind.CANCELLED)
         except Exception as error:
             self._channel.send(Kind.FAILED, _failure(error))
+        self._job = None
 
     def _progress(self, update: "Update") -> bool:
         if self._cancel.is_set():
@@ -98,8 +100,19 @@ class _Server:
         elif kind is Kind.CANCEL:
             self._cancel.set()
         elif kind is Kind.CLOSED:
-            _thread.interrupt_main()
-            threading.Timer(UNWIND_SECONDS, os._exit, [0]).start()
+            threading.Timer(UNWIND_SECONDS, self._give_up).start()
+            if hasattr(signal, "pthread_kill"):  # Only a real signal ends a wait in the system.
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            else:
+                _thread.interrupt_main()
+
+    def _give_up(self) -> None:
+        """The job did not unwind, and a parent that crashed will not clean up after it."""
+        try:
+            if self._job:
+                self._job.clean_up()
+        finally:
+            os._exit(0)
 
 
 def _failure(error: Exception) -> Failure:
