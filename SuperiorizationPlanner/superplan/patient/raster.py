@@ -63,7 +63,7 @@ def _cover(spans: Spans, grid: Grid) -> Floats:
         minlength=ny * (nx + 2),
     )
     # Rounding keeps the running sum's residue from marking voxels outside the structure.
-    return np.cumsum(steps.reshape(ny, nx + 2), axis=1)[:, :nx].round(9)
+    return np.cumsum(steps.reshape(ny, nx + 2), axis=1, dtype=np.float64)[:, :nx].round(9)
 
 
 def contains(structure: Structure, points_lps: Floats) -> Mask:
@@ -106,10 +106,11 @@ def centre_lps(structures: Iterable[Structure]) -> Vector:
 
 def _trapezoids(outlines: Outlines, nodes: Floats) -> tuple[Floats, Floats]:
     """Quadrature volumes and points, from lines at `nodes` (0 to 1) across every band."""
-    slab, low, high = (np.repeat(column, len(nodes)) for column in outlines.bands())
-    y = low + (high - low) * np.tile(nodes, len(slab) // len(nodes))
+    slab, low, high = outlines.bands()
+    y = (low[:, None] + (high - low)[:, None] * nodes).ravel()
+    slab, height = np.repeat(slab, len(nodes)), np.repeat(high - low, len(nodes))
     spans = outlines.spans(slab, y)
     lower, upper = outlines.lower_mm[slab[spans.line]], outlines.upper_mm[slab[spans.line]]
-    cc = spans.length_mm * (high - low)[spans.line] * (upper - lower) / len(nodes) / 1000
+    cc = spans.length_mm * height[spans.line] * (upper - lower) / len(nodes) / 1000
     x = (spans.start_mm + spans.stop_mm) / 2
     return cc, np.column_stack([x, y[spans.line], (lower + upper) / 2])
