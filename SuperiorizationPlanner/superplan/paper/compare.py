@@ -40,6 +40,9 @@ def paper_pair(
     first = plan(patient, protocol, smooth, progress=part(progress, 0, 2), cache=cache)
     if not protocol.bounds:
         return first, plan(patient, protocol, plain, progress=part(progress, 1, 2), cache=cache)
+    # A run that never met the goals kept its best iterate, which need not be its last.
+    kept = min(first.history, key=lambda sweep: abs(sweep.total_variation - first.total_variation))
+    first = replace(first, sweeps=kept.number, history=first.history[: kept.number])
     monitor = Monitor(part(progress, 1, 2))
     case = prepare(patient, protocol, plain, cache, monitor.stage)
     return first, finish(case, after_sweeps(case, Tuning(), first.sweeps, monitor), monitor)

@@ -20,9 +20,9 @@ from superplan.solver.superiorize import Steps
 class Tuning:
     """What the paper leaves open. `step` is per beamlet, as a share of the uniform intensity."""
 
-    target_relaxation: float = 1.0
-    organ_relaxation: float = 0.02
-    body_relaxation: float = 0.005
+    target_relaxation: float = 0.5
+    organ_relaxation: float = 0.005
+    body_relaxation: float = 0.001
     step: float = 0.04
     ratio: float = 0.995
     perturbations: int = 10
@@ -35,7 +35,6 @@ class FixedBounds:
     A sweep visits the body, the organs and last the targets, each in one seeded random order.
     """
 
-    improve_sweeps = 0
     memory = 0.0
 
     def __init__(self, case: Case, tuning: Tuning) -> None:

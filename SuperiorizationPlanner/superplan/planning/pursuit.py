@@ -20,6 +20,7 @@ PERTURBATIONS = int(E("N", 10))
 FIRST_STEP = E("STEP", 0.03)  # Per beamlet, as a share of the uniform intensity.
 COOLING = E("COOL", 0.96)  # Of the steps and of the wishes, per sweep.
 WARM_START_HEAT = 0.25
+COLD = 0.05
 LEAST_HEAT = E(
     "LEAST", 0.02
 )  # The wishes never vanish, or a hard goal would wreck the rest of the plan.
@@ -49,7 +50,6 @@ class Pursuit:
         self._hot_spot_margin_gy = HOT_SPOT_MARGIN * self._scale_gy
         self._last: Floats | None = None
         self.heat = heat
-        self.improve_sweeps = case.settings.improve_sweeps
         self.steps = Steps(
             heat * FIRST_STEP * case.unit * math.sqrt(case.art.matrix.shape[1]),
             COOLING ** (1 / PERTURBATIONS),

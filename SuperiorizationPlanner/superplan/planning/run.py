@@ -10,16 +10,17 @@ from superplan.patient.model import Patient
 from superplan.planning.assess import all_dvhs
 from superplan.planning.cache import Cache
 from superplan.planning.case import Case, prepare
+from superplan.planning.deliver import collimators_for, deliver
 from superplan.planning.estimate import Estimator
 from superplan.planning.fixed_bounds import FixedBounds, Tuning
 from superplan.planning.indices import indices
 from superplan.planning.monitor import Monitor
 from superplan.planning.progress import Progress
-from superplan.planning.pursuit import WARM_START_HEAT, Pursuit
+from superplan.planning.pursuit import COLD, WARM_START_HEAT, Pursuit
 from superplan.planning.result import Plan
-from superplan.planning.search import Outcome, search
+from superplan.planning.search import Budget, Outcome, search
 from superplan.planning.settings import Settings
-from superplan.planning.sweeps import Strategy
+from superplan.planning.sweeps import Strategy, iterates
 from superplan.protocol.model import Protocol
 
 
@@ -42,23 +43,36 @@ def plan(
     monitor = Monitor(progress, settings.sequence)
     case = prepare(patient, protocol, settings, cache or Cache(), monitor.stage)
 
+    collimators = collimators_for(case) if settings.sequence else []
+
     monitor.stage("sweeps")
     earlier = _earlier_fluence(case, start_from)
     start = np.full(case.art.matrix.shape[1], settings.start) if earlier is None else earlier
     strategy: Strategy
     if case.protocol.bounds:
-        strategy = FixedBounds(case, Tuning())
+        strategy, budget = FixedBounds(case, Tuning()), Budget(settings.max_sweeps, 0)
     else:
         strategy = Pursuit(case, 1.0 if earlier is None else WARM_START_HEAT)
-    outcome = search(case, strategy, Estimator(case), start, monitor)
-    final = replace(outcome.final, goals=strategy.explain(outcome.final.goals))
-    return finish(case, replace(outcome, final=final), monitor)
+        budget = Budget(settings.max_sweeps, settings.improve_sweeps)
+    estimator = Estimator(case)
+    run = iterates(case, strategy, estimator, start)
+    ideal = search(case, run, strategy, estimator, budget, monitor)
+    delivered = None
+    if collimators:
+        # Fixed bounds cannot be met, and more sweeps on them would lead away from the goals.
+        if case.protocol.bounds:
+            strategy = Pursuit(case, COLD)
+        delivered = deliver(case, collimators, ideal, strategy, estimator, monitor)
+    result = finish(case, ideal, monitor, delivered)
+    return replace(result, goals=strategy.explain(result.goals))
 
 
-def finish(case: Case, outcome: Outcome, monitor: Monitor) -> Plan:
-    """The plan for a search's outcome."""
+def finish(case: Case, ideal: Outcome, monitor: Monitor, delivered: Outcome | None = None) -> Plan:
+    """The plan for a search's outcome. Its history is that of the ideal fluence."""
     monitor.stage("final dose")
+    outcome = delivered or ideal
     final = outcome.final
+    reason = "stopped" if ideal.stop_reason == "stopped" else outcome.stop_reason
     dvhs = all_dvhs(case, final)
     warnings = list(case.warnings)
     if final.hot_spot_gy > 0:
@@ -66,7 +80,7 @@ def finish(case: Case, outcome: Outcome, monitor: Monitor) -> Plan:
             "The highest dose lies outside the targets; check the hot spot, and add fields or "
             "ease the goals."
         )
-    if outcome.stop_reason == "stopped":
+    if reason == "stopped":
         warnings.append("Planning was stopped early; this is the best plan found until then.")
     monitor.report(1.0)
     return Plan(
@@ -74,19 +88,19 @@ def finish(case: Case, outcome: Outcome, monitor: Monitor) -> Plan:
         protocol=case.protocol,
         settings=case.settings,
         fields=case.fields,
-        fluence=outcome.best.maps,
+        fluence=ideal.best.maps,
         dose=final.dose,
         dvhs=dvhs,
         goals=final.goals,
         indices=indices(case.protocol, final.dose, dvhs),
-        history=outcome.history,
-        sweeps=len(outcome.history),
-        total_variation=outcome.best.record.total_variation,
-        stop_reason=outcome.stop_reason,
+        history=ideal.history,
+        sweeps=len(ideal.history),
+        total_variation=ideal.best.record.total_variation,
+        stop_reason=reason,
         seconds=monitor.seconds(),
         warnings=tuple(dict.fromkeys(warnings)),
-        deliveries=(),
-        ideal_dvhs={},
+        deliveries=outcome.best.deliveries,
+        ideal_dvhs=all_dvhs(case, ideal.final) if delivered else {},
     )
 
 

@@ -1,15 +1,15 @@
 """When to stop, and which iterate to keep. Only an iterate's final dose can make it the best."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from superplan.arrays import Floats
 from superplan.planning.assess import Assessment, assess
 from superplan.planning.case import Case
 from superplan.planning.demands import misses
 from superplan.planning.estimate import Estimator
 from superplan.planning.monitor import Monitor
 from superplan.planning.result import StopReason, Sweep
-from superplan.planning.sweeps import Iterate, Strategy, iterates
+from superplan.planning.sweeps import Iterate, Strategy
 from superplan.solver.steering import E
 
 # A final dose costs about ten sweeps, so it is computed only where it can change what happens.
@@ -22,6 +22,14 @@ PATIENCE = int(
     E("STALL", 60)
 )  # Sweeps that come no closer to the goals before the search gives up.
 TYPICAL_SWEEPS = 40  # Only the progress bar uses this.
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most sweeps in all, and how many to go on for once the goals hold."""
+
+    sweeps: int
+    improve_sweeps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +60,7 @@ class _Keeper:
         self._case, self._strategy, self._estimator = case, strategy, estimator
         self.hopeful: Candidate | None = None
         self.best: tuple[Candidate, Assessment] | None = None
-        self.checked_at = 0
+        self.checked_at = self.checks = 0
 
     @property
     def satisfied(self) -> bool:
@@ -82,20 +90,25 @@ class _Keeper:
         checked = Candidate(iterate, missed, self.hopeful.merit)
         if self.best is None or checked.score < self.best[0].score:
             self.best = checked, final
-        self.hopeful, self.checked_at = None, sweep
+        self.hopeful, self.checked_at, self.checks = None, sweep, self.checks + 1
 
 
 def search(
-    case: Case, strategy: Strategy, estimator: Estimator, start: Floats, monitor: Monitor
+    case: Case,
+    iterates: Iterable[Iterate],
+    strategy: Strategy,
+    estimator: Estimator,
+    budget: Budget,
+    monitor: Monitor,
 ) -> Outcome:
     """Sweep until the goals hold and the improving sweeps are spent, or nothing more is gained."""
     keeper = _Keeper(case, strategy, estimator)
     history: list[Sweep] = []
-    last = case.settings.max_sweeps
+    last = budget.sweeps
     closest: tuple[int, ...] | None = None
     closer_at = 0
     reason: StopReason = "max_sweeps"
-    for iterate in iterates(case, strategy, estimator, start):
+    for iterate in iterates:
         sweep, estimate = iterate.record.number, iterate.estimate
         history.append(iterate.record)
         missed = keeper.offer(iterate).misses
@@ -105,16 +118,16 @@ def search(
             slack = 0 if estimator.calibrations else UNCALIBRATED_STEPS
             since = sweep - keeper.checked_at
             # Checks thin out if the estimate keeps passing what the final dose fails.
-            may_pass = max(missed) <= slack and since > estimator.calibrations - 3
+            may_pass = max(missed) <= slack and since > keeper.checks - 3
             if may_pass or since >= CHECK_EVERY:
                 keeper.check(sweep)
                 if keeper.satisfied:
-                    last = min(last, sweep + strategy.improve_sweeps)
-                elif estimator.calibrations == 1:
+                    last = min(last, sweep + budget.improve_sweeps)
+                elif keeper.checks == 1:
                     closest = None
         elif sweep == last - CHECK_BEFORE_END:
             keeper.check(sweep)
-        ahead = last if keeper.satisfied else sweep + TYPICAL_SWEEPS + strategy.improve_sweeps
+        ahead = last if keeper.satisfied else sweep + TYPICAL_SWEEPS + budget.improve_sweeps
         monitor.report(sweep / min(ahead, last), sweep, estimate.goals, estimate.dvhs)
         if sweep >= last:
             break

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from superplan.arrays import Floats
+from superplan.delivery.model import Delivery
 from superplan.dvh.judge import GoalResult
 from superplan.fields.model import to_maps
 from superplan.planning.assess import Assessment
@@ -26,7 +27,6 @@ class Strategy(Protocol):
     """
 
     steps: Steps
-    improve_sweeps: int
     memory: float
 
     def intervals(self, dose: Floats, estimate: Estimate) -> Intervals: ...
@@ -40,9 +40,12 @@ class Strategy(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
+    """Where there are `deliveries`, `maps` is the fluence that they give."""
+
     maps: tuple[Floats, ...]
     estimate: Estimate
     record: Sweep
+    deliveries: tuple[Delivery, ...] = ()
 
 
 def iterates(
@@ -64,16 +67,20 @@ def iterates(
         memory = min(strategy.memory, (number - 1) / (number + 3))
         mean_x = x + memory * (mean_x - x)
         estimate = estimator(rows + memory * (estimate.rows - rows))
-        violation = np.maximum(bounds.excess(estimate.rows), 0)
-        record = Sweep(
-            number,
-            float(np.sqrt(np.square(violation).sum() / len(rows))),
-            phi(mean_x),
-            sum(result.status == "met" for result in estimate.goals),
-            tuple(result.value for result in estimate.goals),
-        )
         calibration = estimator.calibrations
-        yield Iterate(to_maps(case.fields, mean_x), estimate, record)
+        maps = to_maps(case.fields, mean_x)
+        yield Iterate(maps, estimate, record(number, bounds, estimate, phi(mean_x)))
         if estimator.calibrations != calibration:
             estimate = estimator(estimate.rows)
         bounds = strategy.intervals(rows, estimate)
+
+
+def record(number: int, bounds: Intervals, estimate: Estimate, total_variation: float) -> Sweep:
+    violation = np.maximum(bounds.excess(estimate.rows), 0)
+    return Sweep(
+        number,
+        float(np.sqrt(np.square(violation).sum() / len(estimate.rows))),
+        total_variation,
+        sum(result.status == "met" for result in estimate.goals),
+        tuple(result.value for result in estimate.goals),
+    )

@@ -1,0 +1,78 @@
+"""Fluence maps to segments: as few as follow the maps within a tolerance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from superplan.arrays import Floats
+from superplan.delivery.collimator import Apertures, Collimator
+from superplan.delivery.engel import decompose, row_complexity
+from superplan.delivery.fit import nudge, reshape
+
+LEVELS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64)
+BLUR_MM = 3.0  # Dose does not see finer detail than this, so neither does the error.
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    apertures: Apertures
+    error: float
+
+
+class Sequencer:
+    def __init__(self, collimators: Sequence[Collimator], maps: Sequence[Floats]) -> None:
+        self._trial = cache(lambda field, rung: _trial(collimators[field], maps[field], rung))
+        self._count = len(maps)
+
+    def segments(self, tolerance: float, most: int) -> list[Apertures]:
+        """Give the worst field more levels until all are within the root mean square `tolerance`.
+
+        There are at most `most` segments in all, and at least one in each field.
+        """
+        chosen = [self._trial(field, 0) for field in range(self._count)]
+        rungs = [0] * self._count
+        while True:
+            rough = [f for f, trial in enumerate(chosen) if trial.error > tolerance]
+            rough = [field for field in rough if rungs[field] + 1 < len(LEVELS)]
+            if not rough:
+                return [trial.apertures for trial in chosen]
+            field = max(rough, key=lambda f: chosen[f].error)
+            rungs[field] += 1
+            trial = self._trial(field, rungs[field])
+            others = sum(len(t.apertures.weights) for f, t in enumerate(chosen) if f != field)
+            if others + len(trial.apertures.weights) > most:
+                rungs[field] = len(LEVELS)
+            elif trial.error < chosen[field].error:
+                chosen[field] = trial
+
+
+def _trial(collimator: Collimator, fluence: Floats, rung: int) -> Trial:
+    ideal = collimator.by_pair(fluence)
+    leak = collimator.mlc.transmission
+    wanted = np.maximum(ideal - leak * row_complexity(ideal).max(), 0) / (1 - leak)
+    edges = collimator.field.x_edges_mm
+    apertures = _opened(collimator, float(wanted.mean()))
+    if rung:
+        step = max(wanted.max() / LEVELS[rung], collimator.least_weight)
+        weights, first, end = decompose(np.rint(wanted / step).astype(np.int64))
+        found = collimator.legal(Apertures(step * weights, edges[first], edges[end]))
+        found = found.take(collimator.large_enough(found))
+        apertures = found if len(found.weights) else apertures
+    for _ in range(3):
+        apertures = reshape(collimator, apertures, wanted)
+    for _ in range(6):
+        apertures = nudge(collimator, apertures, wanted)
+    lack = wanted - collimator.fluence(apertures)
+    seen = ndimage.gaussian_filter(lack, BLUR_MM / (edges[1] - edges[0]), mode="constant")
+    cells = collimator.by_pair(collimator.field.open.astype(np.float64)).sum()
+    return Trial(apertures, float(np.sqrt(np.square(seen).sum() / cells)))
+
+
+def _opened(collimator: Collimator, weight: float) -> Apertures:
+    """One segment that opens the whole field."""
+    pairs = np.ones((1, len(collimator.by_pair(collimator.field.open.astype(np.float64)))))
+    left, right = collimator.field.x_edges_mm[[0, -1]]
+    return collimator.legal(Apertures(np.array([weight]), left * pairs, right * pairs))
