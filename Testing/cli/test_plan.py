@@ -112,6 +112,7 @@ def test_a_missed_goal_is_status_3_and_only_overwrite_replaces_a_plan(dicom, tmp
 def test_a_limit_that_was_not_evaluated_is_no_success(dicom, tmp_path, goal, status):
     ran = superplan("plan", dicom, "--out", tmp_path, "--target", "PTV=60", "--goal", goal, *QUICK)
     assert ran.status == status
+    assert ("2 of 3 goals met, 1 not evaluated" in ran.out) == (status == 3)
     assert [entry["met"] for entry in summary(tmp_path)["goals"]] == [True, True, None]
 
 

@@ -66,7 +66,8 @@ def _plan(request: Request, point: Goal | None, bar: ProgressBar) -> Plan:
 
 def _tally(results: tuple[GoalResult, ...]) -> str:
     verdicts = [result.met for result in results if result.goal.limit is not None]
-    return f"{verdicts.count(True)} of {len(verdicts)} goals met"
+    unknown = f", {verdicts.count(None)} not evaluated" if None in verdicts else ""
+    return f"{verdicts.count(True)} of {len(verdicts)} goals met{unknown}"
 
 
 def _print_result(plan: Plan, folder: str) -> None:
