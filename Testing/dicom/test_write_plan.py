@@ -173,6 +173,16 @@ def test_a_field_with_no_mu_is_left_out_and_the_others_keep_their_numbers(tmp_pa
     assert outside.dicom_errors(tmp_path / "rtplan.dcm", "RTPlan") == []
 
 
+@pytest.mark.parametrize(
+    "fault", [{"left_mm": np.zeros(3)}, {"left_mm": np.full(60, 20.0)}, {"mu_per_fraction": -1.0}]
+)
+def test_an_impossible_segment_is_never_written(tmp_path, fault):
+    good = rectangle(*RECTANGLES[0])
+    with pytest.raises(ValueError, match="A segment has"):
+        export(hand_plan(deliveries=(Delivery((good, replace(good, **fault))),) * 3), tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
 def aimed_plan(position, gantry_deg):
     """One field whose axis misses the PTV, with a segment around the PTV's shadow, and its dose."""
     patient = phantom(position)

@@ -126,20 +126,24 @@ def test_overwriting_keeps_the_ct_that_the_new_plan_refers_to(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("earlier", [False, True])
-def test_a_disk_that_fills_up_leaves_everything_as_it_was(tmp_path, plan, earlier):
-    if earlier:
-        export(plan, tmp_path / "out")
+def test_a_disk_that_fills_up_leaves_everything_as_it_was(tmp_path, plan):
+    export(plan, tmp_path / "earlier")
     before = sorted(tmp_path.rglob("*")), content(tmp_path)
     script = """
 import resource, sys
 from support.hand_plan import hand_plan
+from superplan.errors import InputError
 from superplan.output.export import export
 plan = hand_plan()
 resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))  # The CT fits, the dose does not.
-export(plan, sys.argv[1], overwrite=True)
+for folder in sys.argv[1:]:
+    try:
+        export(plan, folder, overwrite=True)
+    except InputError as error:
+        print(error)
 """
-    assert "InputError: Nothing was written" in python(script, tmp_path / "out").stderr
+    messages = python(script, tmp_path / "earlier", tmp_path / "new" / "out").stdout
+    assert messages.count("Nothing was written") == 2
     assert (sorted(tmp_path.rglob("*")), content(tmp_path)) == before
 
 

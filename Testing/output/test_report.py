@@ -88,7 +88,7 @@ def test_the_goal_table_gives_each_verdict_in_words():
     assert ["Bowel", "Dmax ≤ 50 Gy", "1", "–", "Absent"] in page.rows
     assert "✗ Missed by 0.0003%Competes with PTV V20Gy ≥ 95%" in page.text
     assert "✗ Goals met: 1 of 3; 1 missed, 1 not evaluated." in page.text
-    assert "no such structure: Bowel" in page.text
+    assert "not judged: Bowel" in page.text
     assert "✓ Goals met: 1 of 1." in Page(hand_plan(goals=goals[:1])).text
     assert "No goal was judged." in Page(hand_plan(goals=goals[3:])).text
 

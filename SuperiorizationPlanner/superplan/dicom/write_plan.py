@@ -89,9 +89,16 @@ def _ideal_beam(facts: FieldFacts, beam: Beam) -> Dataset:
 
 
 def _sequenced_beam(facts: FieldFacts, beam: Beam, delivery: Delivery) -> Dataset:
-    dataset = _beam(facts, beam, list(_control_points(delivery, _jaws(facts))))
     mlc = beam.mlc
-    leaves = _device("MLCX", mlc.source_distance_mm, len(mlc.leaf_boundaries_mm) - 1)
+    pairs = len(mlc.leaf_boundaries_mm) - 1
+    for segment in delivery.segments:
+        whole = segment.left_mm.shape == segment.right_mm.shape == (pairs,)
+        if not (
+            whole and segment.mu_per_fraction >= 0 and all(segment.left_mm <= segment.right_mm)
+        ):
+            raise ValueError("A segment has missing or crossed leaves, or negative MU.")
+    dataset = _beam(facts, beam, list(_control_points(delivery, _jaws(facts))))
+    leaves = _device("MLCX", mlc.source_distance_mm, pairs)
     dataset.BeamLimitingDeviceSequence.append(
         fill(leaves, LeafPositionBoundaries=mlc.leaf_boundaries_mm)
     )

@@ -1,7 +1,7 @@
 """The dose on three planes of the CT, as SVG in millimetres."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,8 @@ _BANDS = (
 )  # fmt: skip
 _WASH_OPACITY = 85
 _PIXELS = 560
-_MARGIN = 0.08
+_MARGIN = 0.09
+_NEAR_MM = 10.0
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,20 @@ def cut_point(plan: Plan) -> Vector:
 
 def plane_pictures(plan: Plan, point: Vector, structures: Sequence[Structure]) -> list[Picture]:
     """Axial, coronal and sagittal planes through `point`, shown alike in every patient position."""
-    lower, upper = np.array(raster.extent_lps(plan.patient.structure(plan.patient.body)))
-    margin = _MARGIN * (upper - lower).max()
+    body = plan.patient.structure(plan.patient.body)
+    # Framed by the whole body, a neck would be lost between the shoulders.
+    near = tuple(slab for slab in body.slabs if abs(slab.z_mm - point[2]) < _NEAR_MM)
+    section = replace(body, slabs=near) if any(slab.polygons for slab in near) else body
     return [
-        _picture(plan, view, point, structures, lower - margin, upper + margin) for view in _VIEWS
+        _picture(plan, view, point, structures, *_frame(section if view.normal == 2 else body))
+        for view in _VIEWS
     ]
+
+
+def _frame(structure: Structure) -> tuple[Floats, Floats]:
+    lower, upper = np.array(raster.extent_lps(structure))
+    margin = _MARGIN * (upper - lower).max()
+    return lower - margin, upper + margin
 
 
 def _picture(

@@ -118,7 +118,7 @@ def _verdict(plan: Plan) -> Html:
         failed = ", ".join(f"{count} {what}" for count, what in faults if count)
         lead, css = f"✗ Goals met: {met} of {due}; {failed}.", "missed"
     absent = dict.fromkeys(r.goal.structure for r in plan.goals if r.status == "absent")
-    rest = f" Not judged, as the patient has no such structure: {', '.join(absent)}."
+    rest = f" Missing or empty, so not judged: {', '.join(absent)}."
     return element("p", element("b", lead), rest if absent else "", css=f"banner {css}")
 
 
@@ -193,6 +193,8 @@ def index_table(plan: Plan) -> list[Html]:
         "Conformity is the 95% isodose’s volume over the target’s, and Paddick’s number is at the "
         "same isodose; 1 is ideal for both. Homogeneity is (D2% − D98%) / D50%; 0 is ideal."
     )
+    if len(rows) > 1:
+        note += " An isodose’s volume includes any other target that it encloses."
     return [table(headings, rows, "lrrr"), element("p", note, css="note")] if rows else []
 
 
