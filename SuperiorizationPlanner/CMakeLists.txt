@@ -84,7 +84,12 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/cli/protocols.py
   superplan/cli/terminal.py
   superplan/delivery/__init__.py
+  superplan/delivery/aperture.py
+  superplan/delivery/collimator.py
+  superplan/delivery/engel.py
+  superplan/delivery/fit.py
   superplan/delivery/model.py
+  superplan/delivery/sequence.py
   superplan/dicom/__init__.py
   superplan/dicom/read.py
   superplan/dicom/read_choices.py
@@ -171,6 +176,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/planning/assess.py
   superplan/planning/cache.py
   superplan/planning/case.py
+  superplan/planning/deliver.py
   superplan/planning/demands.py
   superplan/planning/estimate.py
   superplan/planning/fixed_bounds.py

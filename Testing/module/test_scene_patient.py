@@ -15,10 +15,10 @@ from superplan.dicom.read import read_patient
 from superplan.dicom.write import write_patient
 from superplan.errors import InputError
 from superplan.patient import raster
-from superplan.patient.model import CT, Identity, Patient, Structure
-from superplan.patient.slabs import from_contours
+from superplan.patient.model import Identity, Structure
 from superplan.store.provenance import outlines_of
 from superplan.synthetic.phantom import phantom
+from superplan.worker.assemble import assemble
 from superplan.worker.loaded import for_display
 from support import nodes
 from support.hand_plan import blob_gy, hand_plan, with_tags
@@ -26,8 +26,12 @@ from support.mrml import save_and_load
 
 
 @pytest.fixture(scope="module")
-def patient(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dicom")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("dicom")
+
+
+@pytest.fixture(scope="module")
+def patient(folder):
     made = with_tags(phantom("FFP"), PatientName='Müller^Zoë "<&>;%:"')
     write_patient(replace(made, structures=(*made.structures, Structure("Empty", ()))), folder)
     return read_patient(folder)
@@ -113,6 +117,24 @@ def test_a_moved_patient_leaves_its_frame_of_reference(pair, patient):
     assert volumes[0] == pytest.approx(volumes[1])
 
 
+def by_slicer(patient, folder, structures=None):
+    """A snapshot as of nodes that Slicer and SlicerRT loaded, with the files in the database."""
+    ct = nodes.volume(replace(patient.ct, hu=patient.ct.hu.astype(np.int32)), flips=(0,))
+    taken = inputs.snapshot(ct, nodes.contoured(structures or patient.structures[:3]))
+    files = tuple(map(str, folder.glob("ct/*")))
+    tags = dict(patient.identity.tags)
+    return replace(taken, ct_files=files, structures_file=str(folder / "rtstruct.dcm"), tags=tags)
+
+
+def test_the_files_behind_slicers_nodes_give_what_the_scene_lacks(scene, patient, folder):
+    assert_same(assemble(by_slicer(patient, folder)), patient)
+    fewer = assemble(by_slicer(patient, folder, patient.structures[:2]))
+    assert fewer.identity == replace(patient.identity, structure_set=None)
+    assert [s.kind for s in fewer.structures] == ["EXTERNAL", "PTV"]
+    with pytest.raises(InputError, match="another frame of reference"):
+        assemble(replace(by_slicer(patient, folder), tags={"FrameOfReferenceUID": "1.2.3"}))
+
+
 def test_a_second_patient_has_its_own_structures(pair, patient):
     other = with_tags(patient, PatientID="Other", FrameOfReferenceUID="1.2.3")
     second = add_patient(for_display(other))
@@ -125,18 +147,8 @@ def test_a_second_patient_has_its_own_structures(pair, patient):
 
 @pytest.fixture(scope="module")
 def uneven(tmp_path_factory):
-    """Slices at 0, 3, 6, 9, 15 and 21 mm, with a box of bone on 9 and 15."""
-    z, xy = np.array([0.0, 3, 6, 9, 15, 21]), np.arange(-39.0, 40, 2)
-    hu = np.full((6, 40, 40), -1000, np.int16)
-    hu[:, 5:35, 5:35], hu[3:5, 15:25, 15:25] = 0, 800
-
-    def box(name, half, planes):
-        square = half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
-        return from_contours(name, [np.column_stack([square, [at] * 4]) for at in planes], z)
-
     folder = tmp_path_factory.mktemp("uneven")
-    structures = box("Body", 30, z), box("Box", 10, z[3:5])
-    write_patient(Patient(CT(hu, xy, xy, z), structures, "Body"), folder)
+    write_patient(nodes.uneven_patient(), folder)
     return read_patient(folder)
 
 

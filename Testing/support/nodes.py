@@ -6,6 +6,8 @@ import vtk
 from vtk.util import numpy_support
 
 from SuperiorizationPlannerLib.scene.inputs import snapshot
+from superplan.patient.model import CT, Patient
+from superplan.patient.slabs import from_contours
 from superplan.worker.assemble import assemble
 
 RAS = np.array([-1.0, -1.0, 1.0])
@@ -13,6 +15,20 @@ RAS = np.array([-1.0, -1.0, 1.0])
 
 def patient_in(ct, segmentation, **choices):
     return assemble(snapshot(ct, segmentation, **choices))
+
+
+def uneven_patient():
+    """Slices at 0, 3, 6, 9, 15 and 21 mm, with a box of bone on 9 and 15."""
+    z, xy = np.array([0.0, 3, 6, 9, 15, 21]), np.arange(-39.0, 40, 2)
+    hu = np.full((6, 40, 40), -1000, np.int16)
+    hu[:, 5:35, 5:35], hu[3:5, 15:25, 15:25] = 0, 800
+
+    def box(name, half, planes):
+        square = half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+        return from_contours(name, [np.column_stack([square, [at] * 4]) for at in planes], z)
+
+    structures = box("Body", 30, z), box("Box", 10, z[3:5])
+    return Patient(CT(hu, xy, xy, z), structures, "Body")
 
 
 def volume(ct, order=(0, 1, 2), flips=(), name="CT"):

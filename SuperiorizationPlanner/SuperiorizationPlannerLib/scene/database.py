@@ -1,7 +1,9 @@
 """Export into Slicer's DICOM database. This needs the desktop application."""
 
+import contextlib
 import secrets
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ from typing import Any
 import slicer
 
 from superplan.errors import InputError
+from superplan.patient.model import Identity, Reference
+from superplan.planning.result import Plan
 
 _FOLDER = "SuperiorizationPlanner"
 
@@ -17,6 +21,20 @@ def export_folder() -> Path:
     """A new place, beside the database's own files, for the job `Export` to write into."""
     name = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
     return Path(_open_database().databaseDirectory) / _FOLDER / name
+
+
+def self_contained(plan: Plan) -> Plan:
+    """The plan, so that its export also writes the CT and structures that the database lacks."""
+    database, identity = _open_database(), plan.patient.identity
+
+    def held(reference: Reference | None) -> bool:
+        return bool(reference and database.fileForInstance(reference.sop_instance_uid))
+
+    if not all(map(held, identity.ct_slices)):
+        identity = Identity(identity.tags)
+    elif not held(identity.structure_set):
+        identity = replace(identity, structure_set=None)
+    return replace(plan, patient=replace(plan.patient, identity=identity))
 
 
 def index_export(paths: Iterable[Path]) -> int:
@@ -38,13 +56,14 @@ def index_export(paths: Iterable[Path]) -> int:
 
 
 def _open_database() -> Any:
-    """On a fresh install there is none until the DICOM module has been used."""
-    database = getattr(slicer, "dicomDatabase", None)
-    if database is not None and not database.isOpen:
-        slicer.modules.dicom.widgetRepresentation()
-        browser = slicer.modules.DICOMWidget.browserWidget.dicomBrowser
-        if not slicer.dicomDatabase.isOpen:
-            browser.createNewDatabaseDirectory()
-    if database is None or not slicer.dicomDatabase.isOpen:
-        raise InputError("There is no DICOM database; create one in the DICOM module.")
-    return slicer.dicomDatabase
+    """A fresh install has none. One that exists and does not open is the user's to repair."""
+    database = slicer.dicomDatabase
+    if not database.isOpen and database.databaseFilename:
+        file = Path(database.databaseFilename)  # Where Slicer looked for one as it started.
+        with contextlib.suppress(OSError):
+            if not (file.parent.exists() and any(file.parent.iterdir())):
+                file.parent.mkdir(parents=True, exist_ok=True)
+                database.openDatabase(file.as_posix())
+    if not database.isOpen:
+        raise InputError("Slicer's DICOM database is not open; set it up in the DICOM module.")
+    return database

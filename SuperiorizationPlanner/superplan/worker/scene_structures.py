@@ -48,10 +48,14 @@ class SourceFile:
             return None
         with quietly(), open_sources([path]) as sources:
             contours = load_contours(sources[0])
-        structures = with_unique_names(contours.structures(ct.z_mm, "", warnings), [])
+        as_read, judged = contours.structures(ct.z_mm)
+        warnings += contours.warnings + judged
+        structures = with_unique_names(as_read, [])
         drawn = [pair for pair in zip(contours.rois, structures, strict=True) if pair[0].contours]
         by_points = {_points_key(roi.contours): structure for roi, structure in drawn}
-        return cls(structures, by_points, contours.reference, drawn[0][0].frame if drawn else "")
+        # Where contours had to be judged, an export writes the structures as they were used.
+        reference = None if judged else contours.reference
+        return cls(structures, by_points, reference, drawn[0][0].frame if drawn else "")
 
     def find(self, segment: Segment) -> Structure | None:
         """The file's structure, if the segment's contours are still its own."""
