@@ -8,9 +8,9 @@ from pathlib import Path
 from superplan.dicom.read_choices import Choice, choices, choose
 from superplan.dicom.read_ct import load_series
 from superplan.dicom.read_dose import load_dose
-from superplan.dicom.read_elements import quietly
 from superplan.dicom.read_files import PathLike, Source, open_sources
 from superplan.dicom.read_index import Index, build_index
+from superplan.dicom.read_parse import quietly
 from superplan.dicom.read_structures import load_contours
 from superplan.errors import InputError
 from superplan.grid import Dose
@@ -40,15 +40,18 @@ def read_patient(
     Where references leave several choices, `series` picks a CT by UID, number or description,
     and `structure_set` picks structures by UID, label or file name. `body` names the outline.
     """
-    with _indexed(path) as (index, named):
-        pair, warnings = choose(index, series, structure_set or named)
+    with _indexed(path) as (index, named_series, named_set):
+        pair, warnings = choose(index, series or named_series, structure_set or named_set)
         ct, position, identity, remarks = load_series(pair.series)
         warnings += remarks
         structures: tuple[Structure, ...] = ()
         if pair.structure_set:
             contours = load_contours(pair.structure_set.source)
-            structures = contours.structures(ct.z_mm, pair.series.frame, warnings)
-            if identity.ct_slices:
+            contours.check_frame(pair.series.frames, "CT")
+            structures, judged = contours.structures(ct.z_mm)
+            warnings += contours.warnings + judged
+            # Otherwise an export writes the structures as they were used.
+            if identity.ct_slices and not judged:
                 identity = replace(identity, structure_set=contours.reference)
         return assemble_patient(
             ct, structures, position=position, identity=identity, warnings=warnings, body=body
@@ -57,7 +60,7 @@ def read_patient(
 
 def list_choices(path: PathLike) -> list[Choice]:
     """Each CT series at `path` with each structure set on it. Those with structures come first."""
-    with _indexed(path) as (index, _):
+    with _indexed(path) as (index, _, _):
         return choices(index)
 
 
@@ -74,7 +77,7 @@ def read_ct(files: Iterable[PathLike]) -> tuple[CT, str, Identity, tuple[str, ..
 def read_structures(path: PathLike) -> tuple[Structure, ...]:
     """The structures in an RT Structure Set, on the slices that their contours imply."""
     with _one_file(path, "RTSTRUCT") as source:
-        return with_unique_names(load_contours(source).structures(None, "", []), [])
+        return with_unique_names(load_contours(source).structures(None)[0], [])
 
 
 def read_dose(path: PathLike) -> Dose:
@@ -91,26 +94,33 @@ def read_structures_and_dose(
         contours = load_contours(source)
     with _one_file(dose_path, "RTDOSE") as source:
         dose, frame, warnings = load_dose(source)
-        structures = with_unique_names(contours.structures(None, frame, warnings), warnings)
+        contours.check_frame({frame} - {""}, "dose")
+        structures, judged = contours.structures(None)
+    if not frame or not any(roi.frame for roi in contours.rois):
+        warnings.append(
+            "No frame of reference ties the structures to the dose; check that they fit."
+        )
+    warnings += contours.warnings + judged
+    structures = with_unique_names(structures, warnings)
     return structures, dose, tuple(dict.fromkeys(warnings))
 
 
 @contextmanager
-def _indexed(path: PathLike) -> Iterator[tuple[Index, str | None]]:
-    """What is at `path`, and its name if it is itself a structure set."""
+def _indexed(path: PathLike) -> Iterator[tuple[Index, str | None, str | None]]:
+    """What is at `path`. One file of a patient stands for its folder, and makes its own choice."""
     path = Path(path)
     with quietly():
         with open_sources([path]) as sources:
             index = build_index(sources)
-            alone = path.is_file() and [source.name for source in sources] == [path.name]
-            if not alone or any(len(series.planes) > 1 for series in index.series):
-                yield index, None
+            is_one_file = path.is_file() and [source.name for source in sources] == [path.name]
+            is_slice = [len(series.planes) for series in index.series] == [1]
+            is_part = is_slice or index.structure_sets or path.stem.upper() == "DICOMDIR"
+            if not (is_one_file and is_part):
+                yield index, None, None
                 return
-            if not (index.series or index.structure_sets or path.name.upper() == "DICOMDIR"):
-                yield index, None
-                return
+        series = index.series[0].uid or None if is_slice else None
         with open_sources([path.parent]) as sources:
-            yield build_index(sources), path.name if index.structure_sets else None
+            yield build_index(sources), series, path.name if index.structure_sets else None
 
 
 @contextmanager

@@ -1,9 +1,8 @@
 """Which CT series goes with which structure set, and which pair to open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from superplan.dicom.read_index import Index, Series, StructureSet
-from superplan.dicom.read_structures import load_contours
 from superplan.errors import InputError
 
 _MOST_LISTED = 8
@@ -46,24 +45,24 @@ def choices(index: Index) -> list[Choice]:
             pair.series.key,
             pair.structure_set.key if pair.structure_set else None,
         )
-        for pair in _pairs(index, index.series, _distinct(index.structure_sets))
+        for pair in _pairs(index, index.series, index.structure_sets)
     ]
 
 
 def choose(index: Index, series: str | None, structure_set: str | None) -> tuple[Pair, list[str]]:
     """The one pair that the references and the user's choice leave, and warnings."""
-    scans, sets = index.series, _distinct(index.structure_sets)
+    scans, sets = index.series, index.structure_sets
     if series is not None and scans:
         scans = [s for s in scans if series == s.key] or [
             s for s in scans if series in (s.uid, s.number, s.description)
         ]
     if structure_set is not None:
-        sets = [s for s in sets if structure_set == s.key] or [
-            s for s in sets if structure_set in (s.label, s.source.name, _file_name(s))
+        sets = [s for s in sets if structure_set in (s.key, s.source.name, *s.copies)] or [
+            s for s in sets if structure_set in _names(s)
         ]
     if index.series and (not scans or (structure_set is not None and not sets)):
         missing = f"CT series {series!r}" if not scans else f"structure set {structure_set!r}"
-        offer = _listing(_pairs(index, index.series, _distinct(index.structure_sets)))
+        offer = _listing(_pairs(index, index.series, index.structure_sets))
         raise InputError(f"There is no {missing}; choose one of {offer}.")
     if series is not None and structure_set is None:
         # Structures drawn on another series of the folder are not this one's.
@@ -87,33 +86,32 @@ def choose(index: Index, series: str | None, structure_set: str | None) -> tuple
             "The files hold several patients, and the one with structures was opened; "
             "check that it is the right one."
         )
-    return pairs[0], warnings + _check_pair(index, pairs[0])
+    if structure_set is None and (strays := [s for s in sets if not _drawn_on(s, index.series)]):
+        warnings.append(
+            f"The structure set in {strays[0].source.name!r} belongs to no CT here and was left "
+            "out; add its CT if it is the one you meant."
+        )
+    return _as_referenced(pairs[0]), warnings + _check_pair(index, pairs[0])
 
 
-def _file_name(structure_set: StructureSet) -> str:
-    return structure_set.source.name.rpartition("/")[2]
+def _names(drawn: StructureSet) -> list[str]:
+    paths = [drawn.source.name, *drawn.copies]
+    return [drawn.label, *(path.rpartition("/")[2] for path in paths)]
 
 
-def _distinct(sets: list[StructureSet]) -> list[StructureSet]:
-    """Without copies. A UID is not proof of one, as some editors save changes under the old UID."""
-    kept: dict[str, list[StructureSet]] = {}
-    for each in sets:
-        namesakes = kept.setdefault(each.uid, [])
-        if not any(_same(each, other) for other in namesakes):
-            namesakes.append(each)
-    for namesakes in kept.values():
-        if len(namesakes) == 1 and namesakes[0].uid:
-            namesakes[0].key = namesakes[0].uid
-    return [each for namesakes in kept.values() for each in namesakes]
-
-
-def _same(first: StructureSet, second: StructureSet) -> bool:
-    return load_contours(first.source).same_as(load_contours(second.source))
+def _as_referenced(pair: Pair) -> Pair:
+    """Where the series has several images of one place, keep those that were drawn on."""
+    if pair.structure_set is None:
+        return pair
+    images, planes = pair.structure_set.images, pair.series.planes
+    settled = {round(plane.z_mm, 2) for plane in planes if plane.sop_instance_uid in images}
+    planes = [p for p in planes if p.sop_instance_uid in images or round(p.z_mm, 2) not in settled]
+    return replace(pair, series=replace(pair.series, planes=planes))
 
 
 def _drawn_on(drawn: StructureSet, scans: list[Series]) -> list[Series]:
     """The series that a structure set fits, by the most exact reference that it has."""
-    fitting = [s for s in scans if not s.frame or not drawn.frames or s.frame in drawn.frames]
+    fitting = [s for s in scans if not s.frames or not drawn.frames or s.frames & drawn.frames]
     fitting = [s for s in fitting if s.patient == drawn.patient] or fitting
     return (
         [s for s in fitting if any(plane.sop_instance_uid in drawn.images for plane in s.planes)]
@@ -129,10 +127,8 @@ def _pairs(index: Index, scans: list[Series], sets: list[StructureSet]) -> list[
         raise InputError(_why_no_ct(index))
     pairs = [Pair(series, drawn) for drawn in sets for series in _drawn_on(drawn, scans)]
     if sets and not pairs:
-        kinds = {index.other_images.get(series) for drawn in sets for series in drawn.series}
-        drawn_on = (
-            f" (that of the {kind} series)" if (kind := max(kinds - {None}, default="")) else ""
-        )
+        kinds = {index.other_images.get(series, "") for drawn in sets for series in drawn.series}
+        drawn_on = f" (that of the {kind} series)" if (kind := max(kinds, default="")) else ""
         raise InputError(
             f"The structures are on another frame of reference than the CT{drawn_on}; "
             "export them on the planning CT, together with it."
@@ -171,13 +167,12 @@ def _check_pair(index: Index, pair: Pair) -> list[str]:
     if index.unreadable:
         if drawn is None:  # It may well be the structure set.
             raise InputError(index.unreadable[0])
-        count = len(index.unreadable)
-        warnings.append(
-            f"{count} unreadable {'file was' if count == 1 else 'files were'} left out. {index.unreadable[0]}"
-        )
+        others = len(index.unreadable) - 1
+        note = f" (it and {others} more were left out)." if others else " (it was left out)."
+        warnings.append(index.unreadable[0].removesuffix(".") + note)
     if drawn is None:
         return ["There is no RT Structure Set for this CT; add one, or draw the structures."]
-    linked = series.frame in drawn.frames
+    linked = bool(series.frames & drawn.frames)
     if series.patient and drawn.patient and series.patient != drawn.patient:
         if not linked:
             raise InputError(
@@ -199,7 +194,7 @@ def _check_pair(index: Index, pair: Pair) -> list[str]:
             )
     elif present and len(drawn.series) < 2 and (absent := len(drawn.images - present)):
         warnings.append(
-            f"The structure set refers to {absent} CT {'slice that is' if absent == 1 else 'slices that are'} "
-            "not here; export the whole series if the fields come near its ends."
+            f"The structure set refers to CT slices that are not here ({absent} of "
+            f"{len(drawn.images)}); export the whole series."
         )
     return warnings

@@ -7,20 +7,12 @@ from pydicom.dataset import Dataset
 
 from superplan import limits
 from superplan.arrays import Floats
-from superplan.dicom.read_elements import (
-    Damaged,
-    blaming,
-    code,
-    has,
-    number,
-    parse,
-    short,
-    text,
-    uid,
-)
+from superplan.dicom.read_compressed import LOSSY, Decoder
+from superplan.dicom.read_elements import Damaged, code, has, number, text, uid
 from superplan.dicom.read_files import Source
 from superplan.dicom.read_index import Series
-from superplan.dicom.read_pixels import stored_values
+from superplan.dicom.read_parse import blaming, parse
+from superplan.dicom.read_pixels import padding, pixel_cells, reaching_border, stored_values
 from superplan.dicom.read_planes import Plane, frame_count, frame_groups
 from superplan.errors import InputError
 from superplan.patient.model import CT, POSITIONS, Identity, Reference
@@ -29,7 +21,7 @@ from superplan.patient.spacing import check_spacing
 _TAGS = (
     "PatientName", "PatientID", "IssuerOfPatientID", "PatientBirthDate", "PatientSex",
     "StudyInstanceUID", "StudyDate", "StudyTime", "StudyID", "StudyDescription", "AccessionNumber",
-    "ReferringPhysicianName", "FrameOfReferenceUID", "PositionReferenceIndicator",
+    "ReferringPhysicianName", "PositionReferenceIndicator",
 )  # fmt: skip
 _CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
 _SAME_PLACE_MM = 0.01
@@ -37,11 +29,22 @@ _DRIFT_MM = 0.25
 _AIR_HU = -1000
 _LEAST_HU = -1024
 
+# The position in which an image with these directions has the couch at the bottom, seen from
+# its foot. It is a habit of scanners and no rule, so it serves only where none is stated.
+_USUAL_POSITIONS = {
+    (1, 0, 0, 1): "HFS", (-1, 0, 0, -1): "HFP", (0, 1, -1, 0): "HFDR", (0, -1, 1, 0): "HFDL",
+    (-1, 0, 0, 1): "FFS", (1, 0, 0, -1): "FFP", (0, -1, -1, 0): "FFDR", (0, 1, 1, 0): "FFDL",
+}  # fmt: skip
+
 
 def load_series(series: Series) -> tuple[CT, str, Identity, tuple[str, ...]]:
     """The CT, the patient's position, whose CT it is, and warnings."""
     if series.flaws:
         raise InputError(series.flaws[0])
+    if len(series.frames) > 1:
+        raise InputError(
+            "The CT's slices are on different frames of reference; export one scan alone."
+        )
     planes = sorted(series.planes, key=lambda plane: plane.z_mm)
     warnings = _check_geometry(planes)
     z_mm = np.array([plane.z_mm for plane in planes])
@@ -61,12 +64,13 @@ def load_series(series: Series) -> tuple[CT, str, Identity, tuple[str, ...]]:
     by_file = defaultdict(list)
     for plane, index in zip(planes, np.cumsum(is_first) - 1, strict=True):
         by_file[plane.source].append((plane, int(index)))
-    for source, places in by_file.items():
-        with blaming(source):
-            dataset = volume.add(source, places)
+    with Decoder() as decoder:
+        for source, places in by_file.items():
+            with blaming(source):
+                dataset = volume.add(source, places, decoder)
     with blaming(source):
         identity = _identity(dataset, series, firsts)
-    position, remarks = _position(volume.positions)
+    position, remarks = _position(volume.positions, planes[0])
     ct = CT(volume.hu, x_mm, y_mm, z_mm)
     return ct, position, identity, (*warnings, *remarks, *volume.warnings())
 
@@ -104,21 +108,26 @@ class _Volume:
         self.positions: set[str] = set()
         self._z_mm = z_mm
         self._filled: set[int] = set()
-        self._rescaled: set[bool] = set()
+        self._rescaled: set[tuple[bool, bool]] = set()
         self._lossy = False
 
-    def add(self, source: Source, places: list[tuple[Plane, int]]) -> Dataset:
-        dataset = parse(source)
-        if dataset is None:
+    def add(self, source: Source, places: list[tuple[Plane, int]], decoder: Decoder) -> Dataset:
+        file = parse(source)
+        if file is None:
             raise Damaged("it changed while it was read")
+        dataset = file.dataset
         scales = frame_groups(dataset, "PixelValueTransformationSequence")
         if len(scales) != frame_count(dataset):
             raise Damaged("its frames do not each have a position")
-        stored = stored_values(dataset)
+        cells = pixel_cells(file, decoder)
         for plane, index in places:
-            values = stored[plane.frame]
+            values = stored_values(cells[plane.frame], dataset)
             hu = self._rescale(values, scales[plane.frame])
-            _clear_padding(hu, values, dataset)
+            unscanned = padding(cells[plane.frame], values, dataset)
+            if unscanned is not None and unscanned.any():
+                # Some files name a value that tissue has too. True padding reaches the border.
+                is_air = hu[unscanned].max() <= _AIR_HU
+                hu[unscanned if is_air else reaching_border(unscanned)] = _AIR_HU
             hu = plane.oriented(hu)
             if index in self._filled and not np.array_equal(self.hu[index], hu):
                 raise InputError(
@@ -128,7 +137,7 @@ class _Volume:
             self.hu[index] = hu
             self._filled.add(index)
         self.positions.add(code(dataset, "PatientPosition"))
-        self._lossy |= code(dataset, "LossyImageCompression") == "01"
+        self._lossy |= code(dataset, "LossyImageCompression") == "01" or file.syntax in LOSSY
         return dataset
 
     def _rescale(self, stored: np.ndarray, scale: Dataset) -> np.ndarray:
@@ -144,7 +153,7 @@ class _Volume:
             raise Damaged("its Rescale Slope or Intercept is not plausible")
         if has(scale, "ModalityLUTSequence") and intercept is None:
             raise Damaged("it has a look-up table in place of a Rescale Slope and Intercept")
-        self._rescaled.add(intercept is not None)
+        self._rescaled.add((slope is not None, intercept is not None))
         hu = stored.astype(np.float32)
         hu *= slope or 1
         hu += intercept or 0
@@ -152,10 +161,12 @@ class _Volume:
 
     def warnings(self) -> list[str]:
         if len(self._rescaled) > 1:
-            raise InputError("Only some CT slices have a Rescale Intercept; export the CT again.")
+            raise InputError(
+                "Only some CT slices have a Rescale Slope and Intercept; export the CT again."
+            )
         has_air = self.hu.min() < -700
         warnings = []
-        if False in self._rescaled:
+        if not any(has_intercept for _, has_intercept in self._rescaled):
             if not has_air:
                 raise InputError(
                     "The CT has no Rescale Intercept and its values are not Hounsfield units; "
@@ -175,32 +186,14 @@ class _Volume:
         return warnings
 
 
-def _clear_padding(hu: np.ndarray, stored: np.ndarray, dataset: Dataset) -> None:
-    """PS3.3 C.7.5.1.1.2: padding is a stored value, or a range of them, that is not image."""
-    value, limit = short(dataset, "PixelPaddingValue"), short(dataset, "PixelPaddingRangeLimit")
-    if value is None:
-        return
-    ends = np.array([value, value if limit is None else limit], dtype=np.uint16)
-    low, high = sorted(ends.view(np.int16) if stored.dtype.kind == "i" else ends)
-    padding = (stored >= low) & (stored <= high)
-    if not padding.any() or hu[padding].max() <= _AIR_HU:
-        hu[padding] = _AIR_HU
-        return
-    # Some files name a value that tissue has too, such as 0. True padding reaches the border.
-    from scipy import ndimage
-
-    labels, count = ndimage.label(padding)
-    outer = np.zeros(count + 1, dtype=bool)
-    outer[labels[[0, -1]]] = outer[labels[:, [0, -1]]] = True
-    hu[padding & outer[labels]] = _AIR_HU
-
-
-def _position(stated: set[str]) -> tuple[str, list[str]]:
+def _position(stated: set[str], plane: Plane) -> tuple[str, list[str]]:
     known = sorted(stated - {""})
     if not known:
-        return "HFS", [
-            "The CT does not state the patient's position, so head first supine was assumed; "
-            "check the field directions."
+        a, b, c, d = plane.cosines[:, :2].round().astype(int).ravel().tolist()
+        usual = _USUAL_POSITIONS[a, b, c, d]
+        return usual, [
+            f"The CT does not state the patient's position, so {usual} was assumed from the way "
+            "its images lie; check the field directions."
         ]
     if len(known) > 1:
         raise InputError("The CT's slices differ in patient position; export one scan alone.")
@@ -214,6 +207,8 @@ def _position(stated: set[str]) -> tuple[str, list[str]]:
 
 def _identity(dataset: Dataset, series: Series, planes: list[Plane]) -> Identity:
     tags = {keyword: value for keyword in _TAGS if (value := text(dataset, keyword))}
+    if series.frames:
+        (tags["FrameOfReferenceUID"],) = series.frames
     instances = [plane.sop_instance_uid for plane in planes]
     # An export can refer only to slices that each have a UID of their own.
     if not series.uid or len(set(instances) - {""}) < len(planes):

@@ -5,10 +5,11 @@ from pydicom.dataset import Dataset
 
 from superplan import limits
 from superplan.arrays import Floats
-from superplan.dicom.read_elements import Damaged, blaming, code, numbers, parse, uid
+from superplan.dicom.read_compressed import Decoder
+from superplan.dicom.read_elements import Damaged, code, numbers
 from superplan.dicom.read_files import Source
-from superplan.dicom.read_index import modality
-from superplan.dicom.read_pixels import stored_values
+from superplan.dicom.read_parse import blaming, parse
+from superplan.dicom.read_pixels import pixel_cells, stored_values
 from superplan.dicom.read_planes import Plane, frame_count, planes_of
 from superplan.errors import InputError
 from superplan.grid import Dose, Grid
@@ -19,10 +20,11 @@ _WHOLE_COURSE = ("", "PLAN", "MULTI_PLAN")
 
 def load_dose(source: Source) -> tuple[Dose, str, list[str]]:
     """The dose, its frame of reference, and warnings."""
-    with blaming(source):
-        dataset = parse(source)
-        if dataset is None or modality(dataset) != "RTDOSE":
+    with blaming(source), Decoder() as decoder:
+        file = parse(source)
+        if file is None or file.kind != "RTDOSE":
             raise InputError(f"{source.name!r} is not an RT Dose; choose the RTDOSE file.")
+        dataset = file.dataset
         if frame_count(dataset) < 2:
             raise InputError(
                 f"The RT Dose {source.name!r} has no three-dimensional grid; "
@@ -34,10 +36,11 @@ def load_dose(source: Source) -> tuple[Dose, str, list[str]]:
         _check_size(frame_count(dataset), plane)
         z_mm = _frames_z(dataset, plane)
         (scale,) = numbers(dataset, "DoseGridScaling", 1)
-        stored = plane.oriented(stored_values(dataset))
+        stored = plane.oriented(stored_values(pixel_cells(file, decoder), dataset))
         if scale <= 0 or not scale * stored.max() < 1e6:
             raise Damaged("its Dose Grid Scaling is not plausible")
-        frame = uid(dataset, "FrameOfReferenceUID")
+        if stored.min() < 0:
+            raise Damaged("it has negative doses")
     if z_mm[0] > z_mm[-1]:
         z_mm, stored = z_mm[::-1], stored[::-1]
     gy = np.multiply(stored, scale, out=np.empty(stored.shape, np.float32), casting="same_kind")
@@ -46,7 +49,7 @@ def load_dose(source: Source) -> tuple[Dose, str, list[str]]:
     dx, dy = plane.spacing_xy_mm
     origin = float(x_mm[0]), float(y_mm[0]), float(z_mm[0])
     grid = Grid(origin, (dx, dy, step_mm), (len(gy), len(y_mm), len(x_mm)))
-    return Dose(grid, gy), frame, warnings
+    return Dose(grid, gy), plane.frame_of_reference, warnings
 
 
 def _check_meaning(dataset: Dataset) -> list[str]:

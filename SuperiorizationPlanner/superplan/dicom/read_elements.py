@@ -1,72 +1,34 @@
-"""Datasets from files, and values from datasets.
+"""Values from a dataset.
 
 Only elements that are asked for are interpreted, so a flaw in any other does no harm.
 """
 
-import io
-import logging
-import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
-from pydicom.datadict import dictionary_description, keyword_dict
+from pydicom.charset import decode_bytes, default_encoding
+from pydicom.datadict import dictionary_description, dictionary_VR, keyword_dict
 from pydicom.dataelem import RawDataElement
-from pydicom.dataset import Dataset, FileMetaDataset
-from pydicom.filereader import read_dataset
+from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
 from pydicom.sequence import Sequence
-from pydicom.tag import BaseTag
 
 from superplan import limits
 from superplan.arrays import Floats
-from superplan.dicom.read_files import Source
 from superplan.errors import InputError
 
-IMPLICIT = "1.2.840.10008.1.2"
-EXPLICIT = "1.2.840.10008.1.2.1"
-DEFLATED = "1.2.840.10008.1.2.1.99"
-BIG_ENDIAN = "1.2.840.10008.1.2.2"
-
-_UNDEFINED_LENGTH = 0xFFFFFFFF
-_PIXEL_DATA = 0x7FE00010
-_ITEM_TAGS = (b"\xfe\xff\x00\xe0", b"\xff\xfe\xe0\x00")
+UNDEFINED_LENGTH = 0xFFFFFFFF
+_MOST_NUMBERS = 3 * limits.POINTS_IN_ONE_CONTOUR
 
 
 class Damaged(Exception):
     """A file breaks the standard where it is relied on. The message says how, in a few words."""
 
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Silence pydicom, whose warnings and log quote the values that it dislikes."""
-    logger = logging.getLogger("pydicom")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except MemoryError:
-        raise InputError(
-            "There is not enough memory to read these files; "
-            "close other programs or export a smaller series."
-        ) from None
-    finally:
-        logger.setLevel(level)
-
-
-@contextmanager
-def blaming(source: Source) -> Iterator[None]:
-    """Turn damage into a refusal that names the file."""
-    try:
-        yield
-    except Damaged as damage:
-        raise InputError(
-            f"The file {source.name!r} is damaged ({damage}); export it again."
-        ) from None
+    def refusal(self, file_name: str) -> str:
+        return f"The file {file_name!r} is damaged ({self}); export it again."
 
 
 @contextmanager
@@ -80,98 +42,25 @@ def as_damage(how: str) -> Iterator[None]:
         raise Damaged(how) from None
 
 
-def parse(source: Source, *, pixels: bool = True) -> Dataset | None:
-    """The file's dataset, with its transfer syntax in `file_meta`, or None if it is not DICOM."""
-    start = source.read(144)
-    offset = _first_element(start)
-    if offset is None:
-        if start.startswith(b"PK\x03\x04"):
-            raise Damaged("it is a zip that cannot be opened")
-        return None
-    with as_damage("its elements cannot be told apart"):
-        return _parse(source, offset, pixels)
-
-
-def _first_element(start: bytes) -> int | None:
-    """PS3.10 7.1 asks for a preamble and a prefix, which older planning systems leave out."""
-    if start[128:132] == b"DICM":
-        return 132
-    if start[:4] == b"DICM":
-        return 4
-    group, element, rest = start[:2], start[2:4], start[4:8]
-    known = group in (b"\x02\x00", b"\x08\x00", b"\x00\x08") and 0 in element and len(rest) == 4
-    command = start[:8] == b"\0\0\0\0\x04\0\0\0"
-    return 0 if command or (known and (rest[:2].isupper() or rest[2:] == b"\0\0")) else None
-
-
-def _parse(source: Source, offset: int, pixels: bool) -> Dataset:
-    # Read from memory, a false length cannot reserve more than the file holds.
-    data = source.read()
-    stream = io.BytesIO(data)
-    stream.seek(offset)
-    meta = read_dataset(stream, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
-    syntax = code(meta, "TransferSyntaxUID")
-    if syntax == DEFLATED:
-        data = _inflate(stream.read(), source)
-        stream, syntax = io.BytesIO(data), EXPLICIT
-    # The first element shows the encoding more truly than the header does.
-    first = data[stream.tell() : stream.tell() + 6]
-    implicit = not (first[4:].isalpha() and first[4:].isupper())
-    big = not implicit and first[:2] == b"\x00\x08"
-    if syntax in ("", IMPLICIT, EXPLICIT, BIG_ENDIAN):
-        syntax = BIG_ENDIAN if big else IMPLICIT if implicit else EXPLICIT
-    if len(data) > 8 * limits.SEQUENCE_ITEMS and (
-        data.count(_ITEM_TAGS[big]) > limits.SEQUENCE_ITEMS
-    ):
-        raise InputError(
-            f"The file {source.name!r} has more than {limits.SEQUENCE_ITEMS:,} items, "
-            "which is the limit; export fewer structures."
-        )
-    last = _PIXEL_DATA if pixels else _PIXEL_DATA - 1
-    seen = 0
-
-    def is_past_the_end(tag: BaseTag, vr: str | None, length: int) -> bool:
-        nonlocal seen
-        seen += 1
-        # Zeros that pad a file would otherwise be read as millions of empty elements.
-        return int(tag) > last or (int(tag) == 0 and length == 0) or seen > 0xFFFF
-
-    dataset = read_dataset(stream, implicit, not big, stop_when=is_past_the_end)
-    dataset.file_meta = FileMetaDataset()
-    dataset.file_meta.TransferSyntaxUID = syntax  # type: ignore[assignment]
-    dataset.file_meta.MediaStorageSOPClassUID = code(meta, "MediaStorageSOPClassUID")  # type: ignore[assignment]
-    return dataset
-
-
-def _inflate(deflated: bytes, source: Source) -> bytes:
-    """Measure first, in small pieces, so that a file past the limit takes no memory."""
-    inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
-    for start in range(0, len(deflated), 4096):
-        size += len(inflater.decompress(deflated[start : start + 4096]))
-        if size > limits.FILE_BYTES:
-            raise InputError(
-                f"The file {source.name!r} inflates past the limit of "
-                f"{limits.FILE_BYTES >> 20} MB; move it out of the folder."
-            )
-    return zlib.decompress(deflated, -zlib.MAX_WBITS)
-
-
 def has(dataset: Dataset, keyword: str) -> bool:
     return keyword_dict[keyword] in dataset
 
 
 def _stored(dataset: Dataset, keyword: str) -> Any:
     """The element as pydicom holds it, which is raw until its value is first asked for."""
+    if not has(dataset, keyword):
+        return None
     with as_damage(f"its {_title(keyword)} cannot be read"):
         element = dataset.get_item(keyword_dict[keyword])
     if isinstance(element, RawDataElement) and element.length not in (
         len(element.value or b""),
-        _UNDEFINED_LENGTH,
+        UNDEFINED_LENGTH,
     ):
         raise Damaged(f"its {_title(keyword)} is cut short")
     return element
 
 
+@cache
 def _title(keyword: str) -> str:
     return dictionary_description(keyword_dict[keyword])
 
@@ -204,12 +93,13 @@ def numbers(dataset: Dataset, keyword: str, count: int | None = None) -> Floats:
     written = raw(dataset, keyword).strip(b"\0 \\").replace(b",", b".")
     if not written and count:
         raise Damaged(f"it has no {_title(keyword)}")
+    # `np.fromstring` is faster, but reads a blank value as -1.
+    parts = written.split(b"\\", _MOST_NUMBERS) if written else []
     try:
-        values = np.fromstring(written, sep="\\") if written else np.empty(0)
+        values = np.fromiter(map(float, parts), np.float64, len(parts))
     except ValueError:
         values = np.array([np.nan])
-    expected = written.count(b"\\") + 1 if written else 0
-    if len(values) != expected or count not in (None, expected) or not np.isfinite(values).all():
+    if count not in (None, len(values)) or b"_" in written or not np.isfinite(values).all():
         raise Damaged(f"its {_title(keyword)} is not valid")
     return values
 
@@ -251,8 +141,6 @@ def text(dataset: Dataset, keyword: str) -> str:
 
 
 def _decode(dataset: Dataset, keyword: str, stored: bytes) -> str:
-    from pydicom.charset import decode_bytes, default_encoding
-
     declared = dataset._character_set
     encodings = [declared] if isinstance(declared, str) else list(declared)
     if b"\x1b" not in stored and encodings in ([default_encoding], ["latin_1"], ["UTF8"]):
@@ -261,11 +149,9 @@ def _decode(dataset: Dataset, keyword: str, stored: bytes) -> str:
             return stored.decode()
         except UnicodeDecodeError:
             return stored.decode("latin-1")
-    delimiters = {ord("^"), ord("=")} if keyword.endswith(("PatientName", "ianName")) else set()
-    try:
+    delimiters = {ord("^"), ord("=")} if dictionary_VR(keyword) == "PN" else set()
+    with as_damage("its Specific Character Set is not valid"):
         return decode_bytes(stored, encodings, delimiters)
-    except (ValueError, LookupError):
-        return stored.decode("latin-1")
 
 
 def items(dataset: Dataset, *keywords: str) -> list[Dataset]:

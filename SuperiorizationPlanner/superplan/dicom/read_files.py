@@ -32,14 +32,14 @@ class Source:
         if count is None and self.size > limits.FILE_BYTES:
             raise InputError(
                 f"The file {self.name!r} is larger than the limit of "
-                f"{limits.FILE_BYTES >> 20} MB; move it out of the folder."
+                f"{limits.FILE_BYTES >> 20:,} MB; move it out of the folder."
             )
         try:
             with self.opener() as file:
                 return file.read(self.size if count is None else count)
-        except MemoryError:
+        except (InputError, MemoryError):
             raise
-        except Exception:  # Each of a zip's decompressors has errors of its own.
+        except Exception:  # A damaged zip raises half a dozen kinds.
             raise InputError(
                 f"The file {self.name!r} cannot be read; check its permissions or copy it again."
             ) from None
@@ -121,8 +121,8 @@ class _Search:
         except Exception:
             self.sources.append(source)  # Reported as damaged by whoever parses it.
             return
-        members = [member for member in archive.infolist() if not member.is_dir()]
-        self._count(len(members))
+        self._count(len(archive.infolist()))
+        members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         size = sum(member.file_size for member in members)
         self._expanded_bytes += size
         if self._expanded_bytes > limits.ZIP_BYTES or (
@@ -162,9 +162,11 @@ def _loose(path: Path, name: str) -> Source:
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    if member.flag_bits & 1:
+        raise InputError("The zip has a password; unpack it and open the folder.")
     # `zipfile` bounds its output for these two methods only.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise NotImplementedError
+        raise InputError("The zip is packed by an unusual method; unpack it and open the folder.")
     return archive.open(member)
 
 

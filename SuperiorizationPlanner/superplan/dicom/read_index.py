@@ -2,26 +2,17 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pydicom.dataset import Dataset
 
 from superplan.about import PRODUCT
-from superplan.dicom.read_elements import Damaged, code, has, items, parse, text, uid
+from superplan.dicom.read_elements import Damaged, code, has, items, text, uid
 from superplan.dicom.read_files import Source
+from superplan.dicom.read_parse import File, parse
 from superplan.dicom.read_planes import Plane, planes_of
+from superplan.dicom.read_structures import load_contours
 from superplan.errors import InputError
-
-_STORAGE = "1.2.840.10008.5.1.4.1.1."
-_MODALITIES = {
-    **dict.fromkeys((_STORAGE + "2", _STORAGE + "2.1", _STORAGE + "2.2"), "CT"),
-    _STORAGE + "4": "MR",
-    _STORAGE + "481.2": "RTDOSE",
-    _STORAGE + "481.3": "RTSTRUCT",
-    _STORAGE + "481.5": "RTPLAN",
-    _STORAGE + "481.8": "RTPLAN",
-    "1.2.840.10008.1.3.10": "DICOMDIR",
-}
 
 
 @dataclass(eq=False)
@@ -30,12 +21,16 @@ class Series:
 
     key: str
     uid: str
-    frame: str
     patient: str
     number: str
     description: str
     planes: list[Plane] = field(default_factory=list)
     flaws: list[str] = field(default_factory=list)
+
+    @property
+    def frames(self) -> set[str]:
+        """Its frames of reference, of which a sound series has one."""
+        return {plane.frame_of_reference for plane in self.planes} - {""}
 
 
 @dataclass(eq=False)
@@ -43,13 +38,13 @@ class StructureSet:
     """An RT Structure Set, and the frames of reference, series and images that it refers to."""
 
     key: str
-    uid: str
     source: Source
     patient: str
     label: str
     frames: set[str]
     series: set[str]
     images: set[str]
+    copies: list[str] = field(default_factory=list)  # Names of other files with the same content.
 
 
 @dataclass
@@ -61,45 +56,28 @@ class Index:
     unreadable: list[str] = field(default_factory=list)  # A refusal for each such file.
 
 
-def modality(dataset: Dataset) -> str:
-    """What a file is. A screenshot or dose report from a scanner says CT too, but not its class."""
-    sop_class = uid(dataset, "SOPClassUID") or str(dataset.file_meta.MediaStorageSOPClassUID)
-    stated, known = code(dataset, "Modality"), _MODALITIES.get(sop_class, "")
-    if known == "CT":
-        return stated or known
-    if stated == "CT" and sop_class and not known and not has(dataset, "ImagePositionPatient"):
-        return "secondary capture"
-    return known or stated
-
-
 def build_index(sources: Iterable[Source]) -> Index:
     """Read every file's header. A DICOMDIR adds nothing to that, and is passed over."""
     index = Index()
     series: dict[tuple[str, ...], Series] = {}
     for source in sources:
         try:
-            dataset = parse(source, pixels=False)
-            if dataset is not None:
-                _add(index, series, source, dataset)
+            if file := parse(source, pixels=False):
+                _add(index, series, source, file)
         except Damaged as damage:
-            index.unreadable.append(_damage(source, damage))
+            index.unreadable.append(damage.refusal(source.name))
         except InputError as refusal:
             index.unreadable.append(str(refusal))
     index.series = [stack for whole in series.values() for stack in _stacks(whole)]
+    _drop_copies(index)
     _number_repeats(index.series)
     _number_repeats(index.structure_sets)
     return index
 
 
-def _damage(source: Source, damage: Damaged) -> str:
-    return f"The file {source.name!r} is damaged ({damage}); export it again."
-
-
-def _add(
-    index: Index, series: dict[tuple[str, ...], Series], source: Source, dataset: Dataset
-) -> None:
-    kind = modality(dataset)
-    if not kind:
+def _add(index: Index, series: dict[tuple[str, ...], Series], source: Source, file: File) -> None:
+    dataset, kind = file.dataset, file.kind
+    if not kind and not has(dataset, "SOPInstanceUID"):
         raise Damaged("it does not say what it holds")
     if kind == "RTSTRUCT":
         index.structure_sets.append(_structure_set(source, dataset))
@@ -111,17 +89,39 @@ def _add(
     elif kind == "CT" and "LOCALIZER" in code(dataset, "ImageType"):
         index.other_images[uid(dataset, "SeriesInstanceUID")] = "localizer"
     elif kind == "CT":
-        names = uid(dataset, "SeriesInstanceUID"), uid(dataset, "FrameOfReferenceUID")
-        key = (*names, text(dataset, "PatientID"))
-        if key not in series:
-            labels = text(dataset, "SeriesNumber"), text(dataset, "SeriesDescription")
-            series[key] = Series(key[0], *key, *labels)
-        try:
-            series[key].planes += planes_of(source, dataset)
-        except Damaged as damage:
-            series[key].flaws.append(_damage(source, damage))
+        _add_image(series, source, dataset)
     elif has(dataset, "Rows") and kind != "RTDOSE":
-        index.other_images[uid(dataset, "SeriesInstanceUID")] = kind
+        index.other_images[uid(dataset, "SeriesInstanceUID")] = kind or "of an unstated kind"
+
+
+def _add_image(series: dict[tuple[str, ...], Series], source: Source, dataset: Dataset) -> None:
+    name, patient = uid(dataset, "SeriesInstanceUID"), text(dataset, "PatientID")
+    key = name or uid(dataset, "FrameOfReferenceUID"), patient
+    if key not in series:
+        labels = text(dataset, "SeriesNumber"), text(dataset, "SeriesDescription")
+        series[key] = Series(name, name, patient, *labels)
+    try:
+        series[key].planes += planes_of(source, dataset)
+    except Damaged as damage:
+        series[key].flaws.append(damage.refusal(source.name))
+    except InputError as refusal:
+        series[key].flaws.append(str(refusal))
+
+
+def _drop_copies(index: Index) -> None:
+    """A repeated UID does not prove a copy, as some editors save changes under the old one."""
+    totals = Counter(each.key for each in index.structure_sets)
+    kept: dict[tuple[str, str, bytes], StructureSet] = {}
+    for each in index.structure_sets:
+        try:
+            digest = load_contours(each.source).digest() if totals[each.key] > 1 else b""
+        except InputError as refusal:
+            index.unreadable.append(str(refusal))
+            continue
+        first = kept.setdefault((each.key, each.patient, digest), each)
+        if first is not each:
+            first.copies.append(each.source.name)
+    index.structure_sets = list(kept.values())
 
 
 def _structure_set(source: Source, dataset: Dataset) -> StructureSet:
@@ -137,7 +137,6 @@ def _structure_set(source: Source, dataset: Dataset) -> StructureSet:
         images = items(dataset, *path)
     rois = items(dataset, "StructureSetROISequence")
     return StructureSet(
-        uid(dataset, "SOPInstanceUID"),
         uid(dataset, "SOPInstanceUID"),
         source,
         text(dataset, "PatientID"),
@@ -162,15 +161,10 @@ def _stacks(series: Series) -> list[Series]:
     if len(phases) < 2 or sum(map(len, places)) < 1.5 * len(set().union(*places)):
         return [series]
     return [
-        Series(
-            series.key,
-            series.uid,
-            series.frame,
-            series.patient,
-            series.number,
-            f"{series.description} acquisition {number}".strip(),
-            phases[phase],
-            series.flaws,
+        replace(
+            series,
+            description=f"{series.description} acquisition {number}".strip(),
+            planes=phases[phase],
         )
         for number, phase in enumerate(sorted(phases), 1)
     ]

@@ -1,6 +1,7 @@
 """Where images lie, by PS3.3 C.7.6.2.1.1, and how to turn them onto ascending patient axes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pydicom.dataset import Dataset
@@ -22,6 +23,7 @@ class Plane:
     source: Source
     frame: int
     sop_instance_uid: str
+    frame_of_reference: str
     corner_lps: Floats
     cosines: Floats  # Along a row, then down a column.
     spacing_mm: Floats  # Between rows, then between columns.
@@ -31,7 +33,7 @@ class Plane:
     derived: bool
     phase: tuple[float, ...]
 
-    @property
+    @cached_property
     def centre_lps(self) -> Floats:
         half_mm = (np.array(self.shape) - 1) / 2 * self.spacing_mm
         return self.corner_lps + half_mm[::-1] @ self.cosines
@@ -102,26 +104,31 @@ def planes_of(source: Source, dataset: Dataset) -> list[Plane]:
     shape = short(dataset, "Rows") or 0, short(dataset, "Columns") or 0
     if not all(shape):
         raise Damaged("it has no image")
+    if max(shape) > limits.MATRIX:
+        raise InputError(
+            f"The image {source.name!r} is wider than {limits.MATRIX:,} pixels, which is the "
+            "limit; export it with a smaller matrix."
+        )
     groups = zip(
         frame_groups(dataset, "PlanePositionSequence"),
         frame_groups(dataset, "PlaneOrientationSequence"),
         frame_groups(dataset, "PixelMeasuresSequence"),
         strict=True,
     )
-    phase = hint(dataset, "AcquisitionNumber"), hint(dataset, "TemporalPositionIdentifier")
     return [
         Plane(
-            source,
-            frame,
-            uid(dataset, "SOPInstanceUID"),
-            _corner(position),
-            _cosines(orientation),
-            _spacing(measures, shape),
-            shape,
-            hint(measures, "SliceThickness"),
-            hint(dataset, "GantryDetectorTilt"),
-            code(dataset, "ImageType").startswith("DERIVED"),
-            phase,
+            source=source,
+            frame=frame,
+            sop_instance_uid=uid(dataset, "SOPInstanceUID"),
+            frame_of_reference=uid(dataset, "FrameOfReferenceUID"),
+            corner_lps=_corner(position),
+            cosines=_cosines(orientation),
+            spacing_mm=_spacing(measures, shape),
+            shape=shape,
+            thickness_mm=hint(measures, "SliceThickness"),
+            tilt_deg=hint(dataset, "GantryDetectorTilt"),
+            derived=code(dataset, "ImageType").startswith("DERIVED"),
+            phase=(hint(dataset, "AcquisitionNumber"), hint(dataset, "TemporalPositionIdentifier")),
         )
         for frame, (position, orientation, measures) in enumerate(groups)
     ]

@@ -1,5 +1,6 @@
 """The regions of interest of an RT Structure Set, by PS3.3 C.8.8.5, C.8.8.6 and C.8.8.8."""
 
+import hashlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,26 +11,25 @@ from superplan.about import PRODUCT
 from superplan.arrays import Floats
 from superplan.dicom.read_elements import (
     Damaged,
-    blaming,
     code,
     has,
     hint,
     items,
     number,
     numbers,
-    parse,
     raw,
     text,
     uid,
 )
 from superplan.dicom.read_files import Source
-from superplan.dicom.read_index import modality
+from superplan.dicom.read_parse import File, blaming, parse
 from superplan.errors import InputError
 from superplan.patient.model import Reference, Structure
 from superplan.patient.slabs import from_contours, implied_slices
 
 _STRUCTURE_SET = "1.2.840.10008.5.1.4.1.1.481.3"
 _NOT_CLOSED = ("POINT", "OPEN_PLANAR", "OPEN_NONPLANAR")
+_CONTOUR_DATA = 0x30060050
 _GREY = (128, 128, 128)
 
 
@@ -41,7 +41,6 @@ class Roi:
     colour: tuple[int, int, int] = _GREY
     contours: list[Floats] = field(default_factory=list)
     types: set[str] = field(default_factory=set)
-    has_density: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,48 +52,41 @@ class Contours:
     ours: bool
     warnings: list[str]
 
-    def same_as(self, other: "Contours") -> bool:
-        def content(contours: Contours) -> list[tuple[str, str, str, list[bytes]]]:
-            return [
-                (roi.name, roi.frame, roi.kind, [points.tobytes() for points in roi.contours])
-                for roi in contours.rois
-            ]
-
-        return content(self) == content(other)
-
-    def structures(
-        self, ct_z_mm: Floats | None, frame: str, warnings: list[str]
-    ) -> tuple[Structure, ...]:
-        """The ROIs in the frame of reference, if one is given. Points and lines come out empty."""
-        warnings += self.warnings
-        rois = []
+    def digest(self) -> bytes:
+        """The same for files with the same structures, however they are encoded."""
+        digest = hashlib.sha256()
         for roi in self.rois:
-            if frame and roi.frame not in ("", frame) and roi.contours:
+            digest.update(repr((roi.name, roi.frame, roi.kind, len(roi.contours))).encode())
+            for points in roi.contours:
+                digest.update(points.tobytes())
+        return digest.digest()
+
+    def check_frame(self, frames: set[str], of_what: str) -> None:
+        for roi in self.rois:
+            if frames and roi.frame and roi.frame not in frames and roi.contours:
                 raise InputError(
-                    f"The structure {roi.name!r} is on another frame of reference; "
-                    "export the structures on the planning CT."
+                    f"The structure {roi.name!r} is on another frame of reference than the "
+                    f"{of_what}; export both from the same planning CT."
                 )
-            rois.append(roi)
-            if roi.contours and roi.types & {"OPEN_PLANAR", "OPEN_NONPLANAR"}:
-                warnings.append(f"{roi.name!r} has open contours, which were left out; close them.")
-            if roi.has_density:
-                warnings.append(
-                    f"The structure set assigns a density to {roi.name!r}, which is not applied; "
-                    "set a density override if it is needed."
-                )
-        slices = _slices(rois) if ct_z_mm is None else ct_z_mm
-        return tuple(
+
+    def structures(self, ct_z_mm: Floats | None) -> tuple[tuple[Structure, ...], list[str]]:
+        """The ROIs, of which points and lines are empty, and warnings on what had to be judged."""
+        slices = _slices(self.rois) if ct_z_mm is None else ct_z_mm
+        judged: list[str] = []
+        structures = tuple(
             from_contours(
                 roi.name,
                 roi.contours,
                 slices,
                 roi.colour,
                 roi.kind,
-                literal=self.ours or "CLOSEDPLANAR_XOR" in roi.types,
-                warnings=warnings,
+                xor=self.ours or "CLOSEDPLANAR_XOR" in roi.types,
+                keep_gaps=self.ours,
+                warnings=judged,
             )
-            for roi in rois
+            for roi in self.rois
         )
+        return structures, judged
 
 
 def _slices(rois: list[Roi]) -> Floats | None:
@@ -109,17 +101,22 @@ def _slices(rois: list[Roi]) -> Floats | None:
 
 def load_contours(source: Source) -> Contours:
     with blaming(source):
-        dataset = parse(source)
-        if dataset is None or modality(dataset) != "RTSTRUCT":
+        file = parse(source)
+        if file is None or file.kind != "RTSTRUCT":
             raise InputError(
                 f"{source.name!r} is not an RT Structure Set; choose the RTSTRUCT file."
             )
+        dataset = file.dataset
         rois = _rois(dataset)
-        warnings = _add_contours(dataset, rois)
+        warnings = _add_contours(file, rois)
         for observation in items(dataset, "RTROIObservationsSequence"):
             if roi := rois.get(hint(observation, "ReferencedROINumber")):
                 roi.kind = roi.kind or code(observation, "RTROIInterpretedType")
-                roi.has_density |= bool(items(observation, "ROIPhysicalPropertiesSequence"))
+                if roi.contours and items(observation, "ROIPhysicalPropertiesSequence"):
+                    warnings.append(
+                        f"The structure set assigns a density to {roi.name!r}, which is not "
+                        "applied; set a density override if the plan needs it."
+                    )
         instance = uid(dataset, "SOPInstanceUID")
         return Contours(
             list(rois.values()),
@@ -139,26 +136,34 @@ def _rois(dataset: Dataset) -> dict[float | None, Roi]:
             f"There are more than {limits.STRUCTURES:,} structures, which is the limit; "
             "export those that the plan needs."
         )
+    frames = items(dataset, "ReferencedFrameOfReferenceSequence") or [dataset]
+    only_frame = uid(frames[0], "FrameOfReferenceUID") if len(frames) == 1 else ""
     rois: dict[float | None, Roi] = {}
     for item in listed:
         key = number(item, "ROINumber")
         if key is None or key in rois:
             raise Damaged("its structures do not each have an ROI Number of their own")
         name = text(item, "ROIName") or f"ROI {key:g}"
-        rois[key] = Roi(name, uid(item, "ReferencedFrameOfReferenceUID"))
+        rois[key] = Roi(name, uid(item, "ReferencedFrameOfReferenceUID") or only_frame)
     return rois
 
 
-def _add_contours(dataset: Dataset, rois: dict[float | None, Roi]) -> list[str]:
+def _add_contours(file: File, rois: dict[float | None, Roi]) -> list[str]:
     warnings = []
-    drawn = [
-        (item, items(item, "ContourSequence")) for item in items(dataset, "ROIContourSequence")
-    ]
-    values = sum(raw(c, "ContourData").count(b"\\") + 1 for _, each in drawn for c in each)
-    if values > 3 * limits.CONTOUR_POINTS:
+    listed = items(file.dataset, "ROIContourSequence")
+    drawn = [(item, items(item, "ContourSequence")) for item in listed]
+    sizes = [raw(c, "ContourData").count(b"\\") // 3 + 1 for _, each in drawn for c in each]
+    if sum(sizes) > limits.CONTOUR_POINTS or max(sizes, default=0) > limits.POINTS_IN_ONE_CONTOUR:
         raise InputError(
-            f"The structures have more than {limits.CONTOUR_POINTS:,} contour points, which is "
-            "the limit; export those that the plan needs."
+            f"The structures have more than {limits.CONTOUR_POINTS:,} contour points, or "
+            f"{limits.POINTS_IN_ONE_CONTOUR:,} in one contour, which is the limit; export only "
+            "those that the plan needs."
+        )
+    # One false length inside a sequence hides the items after it, and pydicom does not notice.
+    if (hidden := file.count(_CONTOUR_DATA) - len(sizes)) > 0:
+        warnings.append(
+            f"The structure set has contours that cannot be reached ({hidden}), as in a damaged "
+            "file; check that every structure is whole, or export it again."
         )
     for item, contours in drawn:
         roi = rois.get(number(item, "ReferencedROINumber"))
@@ -175,6 +180,11 @@ def _add_contours(dataset: Dataset, rois: dict[float | None, Roi]) -> list[str]:
             roi.types.add(shape)
             if shape not in _NOT_CLOSED and len(points := _points(contour, roi.name)):
                 roi.contours.append(points)
+        if "OPEN_PLANAR" in roi.types or (roi.contours and "OPEN_NONPLANAR" in roi.types):
+            warnings.append(
+                f"{roi.name!r} has open contours, which enclose nothing and were left out; "
+                "close them if it is a volume."
+            )
     return warnings
 
 

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
+from superplan.arrays import Mask
 from superplan.errors import InputError
+from superplan.patient.body import derive_body
 from superplan.patient.model import CT, Identity, Patient, Structure
 from superplan.patient.raster import extent_lps, mask_on_axes
+from superplan.patient.trace import from_mask
 
 _BODY_NAME = re.compile(
     r"(body|external|skin|patient|outer|outline|koerper|körper|aussen|corps|externe|cuerpo)?"
@@ -17,6 +21,7 @@ _BODY_NAME = re.compile(
 _SAMPLE_MM = 6.0
 _TISSUE_HU = -300
 _AIR_HU = -900
+_LEAST_HOLE_CC = 2.0
 
 
 def assemble_patient(
@@ -39,8 +44,6 @@ def assemble_patient(
     sample = _Sample(ct)
     outline = _find_body(named, sample, remarks) if body is None else _named(named, body)
     if outline is None:
-        from superplan.patient.body import derive_body
-
         outline = derive_body(ct)
         outline = replace(
             outline, name=_free_name(outline.name, {s.name.casefold() for s in named})
@@ -51,7 +54,19 @@ def assemble_patient(
             "couch; check it."
         )
     else:
+        if sample.holes_cc(outline) > _LEAST_HOLE_CC:
+            filled = _without_holes(outline, ct)
+            named, outline = tuple(filled if s is outline else s for s in named), filled
+            remarks.append(
+                f"The body outline {outline.name!r} leaves out lung or other tissue within it, "
+                "so its holes were filled; check it."
+            )
         remarks += sample.check_body(outline)
+    remarks += [
+        f"The bolus {bolus.name!r} is not in the CT; give it a density override to include it."
+        for bolus in named
+        if bolus.kind == "BOLUS" and bolus.slabs and sample.air_in(bolus) > 0.5
+    ]
     identity = identity or Identity()
     if named != given:
         identity = replace(identity, structure_set=None)
@@ -145,7 +160,34 @@ def _find_body(
 
 def _is_named_like_a_body(structure: Structure) -> bool:
     letters = re.sub(r"[\W\d_]", "", structure.name.casefold())
-    return letters not in ("", "contour", "kontur") and bool(_BODY_NAME.fullmatch(letters))
+    has_margin = re.search(r"[+-] ?\d", structure.name)
+    return (
+        not has_margin
+        and letters not in ("", "contour", "kontur")
+        and bool(_BODY_NAME.fullmatch(letters))
+    )
+
+
+def _holes(inside: Mask) -> Mask:
+    """What is enclosed within each slice."""
+    in_plane = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+    labels, count = ndimage.label(~inside, in_plane)
+    enclosed = np.arange(count + 1) > 0
+    enclosed[labels[:, [0, -1]]] = enclosed[labels[:, :, [0, -1]]] = False
+    return enclosed[labels]
+
+
+def _without_holes(body: Structure, ct: CT) -> Structure:
+    """Slabs with a hole are traced anew, as a keyhole has no inner outline to drop."""
+    slabs = []
+    for slab in body.slabs:
+        planes = np.array([slab.z_mm, slab.upper_mm])
+        inside = mask_on_axes(replace(body, slabs=(slab,)), ct.x_mm, ct.y_mm, planes)
+        if (holes := _holes(inside)).any():
+            (traced,) = from_mask(body.name, inside | holes, ct.x_mm, ct.y_mm, planes).slabs
+            slab = replace(slab, polygons=traced.polygons)
+        slabs.append(slab)
+    return replace(body, slabs=tuple(slabs))
 
 
 class _Sample:
@@ -153,33 +195,40 @@ class _Sample:
 
     def __init__(self, ct: CT) -> None:
         x, y = (
-            slice(
-                None, None, int(np.clip(_SAMPLE_MM // (axis[1] - axis[0]), 1, len(axis) // 16 + 1))
-            )
+            int(np.clip(_SAMPLE_MM // (axis[1] - axis[0]), 1, len(axis) // 16 + 1))
             for axis in (ct.x_mm, ct.y_mm)
         )
-        self._axes = ct.x_mm[x], ct.y_mm[y], ct.z_mm
-        self._hu = ct.hu[:, y, x]
-        self._tissue = self._hu > _TISSUE_HU
+        self._axes = ct.x_mm[::x], ct.y_mm[::y], ct.z_mm
+        self._hu = ct.hu[:, ::y, ::x]
+        pixel_mm2 = x * y * (ct.x_mm[1] - ct.x_mm[0]) * (ct.y_mm[1] - ct.y_mm[0])
+        self._voxel_cc = pixel_mm2 * np.gradient(ct.z_mm) / 1000
+        self._masks: dict[Structure, Mask] = {}
 
     def tissue_inside(self, structure: Structure) -> float:
         """The share of the tissue on the structure's own slices that lies in it."""
-        inside = mask_on_axes(structure, *self._axes)
-        return float(
-            (self._tissue & inside).sum() / max(self._tissue[inside.any(axis=(1, 2))].sum(), 1)
-        )
+        inside, tissue = self._mask(structure), self._hu > _TISSUE_HU
+        return float((tissue & inside).sum() / max(tissue[inside.any(axis=(1, 2))].sum(), 1))
+
+    def air_in(self, structure: Structure) -> float:
+        hu = self._hu[self._mask(structure)]
+        return float((hu < _AIR_HU).mean()) if len(hu) else 1.0
+
+    def holes_cc(self, structure: Structure) -> float:
+        """How much that is not air the structure encloses and leaves out."""
+        left_out = _holes(self._mask(structure)) & (self._hu > _AIR_HU)
+        return float(left_out.sum(axis=(1, 2)) @ self._voxel_cc)
 
     def check_body(self, body: Structure) -> list[str]:
-        if not body.slabs:
+        air, missed = self.air_in(body), 1 - self.tissue_inside(body)
+        if max(air, missed) <= 0.3:
             return []
-        inside = mask_on_axes(body, *self._axes)
-        warnings = []
-        air = (self._hu[inside] < _AIR_HU).mean() if inside.any() else 1.0
-        missed = 1 - self.tissue_inside(body)
-        if air > 0.3 or missed > 0.3:
-            warnings.append(
-                f"The body outline {body.name!r} does not fit the CT: {air:.0%} of it is air and "
-                f"{missed:.0%} of the tissue lies outside it; check it, as dose is computed "
-                "only inside it."
-            )
-        return warnings
+        return [
+            f"The body outline {body.name!r} does not fit the CT: {air:.0%} of it is air and "
+            f"{missed:.0%} of the tissue lies outside it; check it, as dose is computed only "
+            "inside it."
+        ]
+
+    def _mask(self, structure: Structure) -> Mask:
+        if structure not in self._masks:
+            self._masks[structure] = mask_on_axes(structure, *self._axes)
+        return self._masks[structure]

@@ -5,10 +5,12 @@ half way to the slices on either side.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from superplan.arrays import Floats, Mask
+from superplan import limits
+from superplan.arrays import Floats, Ints
 from superplan.errors import InputError
 from superplan.patient.model import Slab, Structure
 from superplan.patient.polygons import clean, resolve, shared_part
@@ -16,7 +18,7 @@ from superplan.patient.spacing import WIDEST_STEP_MM
 
 _SAME_PLANE_MM = 0.06
 _FLAT_MM = 0.6
-_ON_SLICE = 0.2  # Of the slice's thickness.
+_ON_SLICE = 0.1  # Of the slice's thickness.
 _LONE_PLANE_MM = 1.0
 
 
@@ -27,66 +29,59 @@ def from_contours(
     colour: tuple[int, int, int] = (128, 128, 128),
     kind: str = "",
     *,
-    literal: bool = False,
+    xor: bool = False,
+    keep_gaps: bool = False,
     warnings: list[str] | None = None,
 ) -> Structure:
     """The structure outlined by closed axial contours, each (n, 3) in LPS mm, in any order.
 
-    With no `ct_z_mm`, the contours' own spacing stands for the CT's. Unless `literal`, slices
-    that were skipped are filled and outlines that overlap are joined. What had to be judged is
-    appended to `warnings`.
+    With no `ct_z_mm`, the contours' own spacing stands for the CT's. Outlines that overlap are
+    joined unless `xor`. With `keep_gaps`, a lone empty slice is taken as meant. What had to be
+    judged is appended to `warnings`.
     """
     remarks = [] if warnings is None else warnings
-    z, outlines = _by_plane(name, contours)
-    if not outlines:
+    z, polygons = _flat_polygons(name, contours)
+    if not polygons:
         return Structure(name, (), colour, kind)
-    if not literal:
-        resolved = [resolve(polygons) for polygons in outlines]
-        outlines = [polygons for polygons, _ in resolved]
-        if any(joined for _, joined in resolved):
-            remarks.append(f"Outlines of {name!r} overlap on a slice and were joined; check it.")
-    slices = implied_slices([z]) if ct_z_mm is None else np.asarray(ct_z_mm, dtype=np.float64)
-    if len(slices) < 2:
-        slices = z[0] + np.array([0, _LONE_PLANE_MM])
-        remarks.append(
-            f"{name!r} has one contour and no CT gives its thickness, "
-            f"so {_LONE_PLANE_MM:g} mm was assumed."
-        )
-    cells = _cells(z, slices)
-    if cells is None:
-        if ct_z_mm is not None:
-            remarks.append(
-                f"The contours of {name!r} do not lie on the CT's slices and were used where they "
-                "are; check that they belong to this CT."
-            )
-        own = implied_slices([z]) if len(z) > 1 else z[0] + slices[:2] - slices[0]
-        cells = _cells(z, own)
-        assert cells is not None
-    z, lower, upper = cells
-    if not literal:
-        fill = _skipped(name, z, lower, upper, outlines, remarks)
-        upper[:-1][fill] = lower[1:][fill] = ((z[:-1] + z[1:]) / 2)[fill]
-    slabs = zip(z.tolist(), lower.tolist(), upper.tolist(), map(tuple, outlines), strict=True)
-    return Structure(name, tuple(Slab(*slab) for slab in slabs), colour, kind)
+    slices, index = _place(name, z, ct_z_mm, remarks)
+    outlines: dict[int, list[Floats]] = {}
+    for k, polygon in zip(index.tolist(), polygons, strict=True):
+        outlines.setdefault(k, []).append(polygon)
+    _check_effort(name, outlines.values())
+    for k in () if xor else outlines:
+        outlines[k], joined = resolve(outlines[k])
+        remark = f"Outlines of {name!r} overlap on a slice and were joined; check its shape."
+        if joined and remark not in remarks:
+            remarks.append(remark)
+    outlines |= _skipped(name, slices, outlines, keep_gaps, remarks)
+    borders = (slices[1:] + slices[:-1]) / 2
+    slabs = (
+        Slab(float(slices[k]), float(borders[k - 1]), float(borders[k]), tuple(outlines[k]))
+        for k in sorted(outlines)
+    )
+    return Structure(name, tuple(slabs), colour, kind)
 
 
 def implied_slices(planes_z_mm: Sequence[Floats]) -> Floats:
     """The slices that contours at these z were likely drawn on, with the gaps filled in."""
     z = np.sort(np.concatenate([np.empty(0), *planes_z_mm]))
     z = z[np.diff(z, prepend=-np.inf) > _SAME_PLANE_MM]
-    if len(z) < 3:
-        return z
     steps = np.diff(z)
-    before, after = np.append(steps[1], steps[:-1]), np.append(steps[1:], steps[-2])
-    usual = np.where(steps > WIDEST_STEP_MM, np.minimum(before, after), np.maximum(before, after))
+    if not np.any(steps <= WIDEST_STEP_MM):
+        return z[:1]
+    beside = np.pad(steps, 1, mode="reflect")
+    usual = np.maximum(beside[:-2], beside[2:])
+    usual = np.where(
+        np.maximum(usual, steps) > WIDEST_STEP_MM, np.minimum(beside[:-2], beside[2:]), usual
+    )
     usual = np.where(usual > WIDEST_STEP_MM, steps.min(), usual)
     parts = np.where(steps > 1.4 * usual, np.maximum(np.round(steps / usual), 2), 1)
     places = np.append(0, np.cumsum(parts))
     return np.interp(np.arange(places[-1] + 1), places, z)
 
 
-def _by_plane(name: str, contours: Iterable[Floats]) -> tuple[Floats, list[list[Floats]]]:
-    """The ascending z of the planes, and the polygons on each."""
+def _flat_polygons(name: str, contours: Iterable[Floats]) -> tuple[Floats, list[Floats]]:
+    """The z, ascending, and the x and y of each contour that encloses something."""
     found = []
     for contour in contours:
         points = np.asarray(contour, dtype=np.float64).reshape(-1, 3)
@@ -99,18 +94,47 @@ def _by_plane(name: str, contours: Iterable[Floats]) -> tuple[Floats, list[list[
             )
         if (polygon := clean(points[:, :2])) is not None:
             found.append(((low + high) / 2, polygon))
-    z: list[float] = []
-    outlines: list[list[Floats]] = []
-    for height, polygon in sorted(found, key=lambda pair: pair[0]):
-        if not z or height - z[-1] > _SAME_PLANE_MM:
-            z.append(height)
-            outlines.append([])
-        outlines[-1].append(polygon)
-    return np.array(z), outlines
+    found.sort(key=lambda pair: pair[0])
+    return np.array([z for z, _ in found]), [polygon for _, polygon in found]
 
 
-def _cells(z: Floats, slices: Floats) -> tuple[Floats, Floats, Floats] | None:
-    """The z and the borders of each plane's slice, or None unless each has a slice of its own."""
+def _check_effort(name: str, planes: Iterable[list[Floats]]) -> None:
+    crossings = 0
+    for polygons in planes:
+        rows = np.unique(np.concatenate([polygon[:, 1] for polygon in polygons]))
+        for polygon in polygons:
+            crossings += int(np.abs(np.diff(np.searchsorted(rows, polygon[:, 1]))).sum())
+    if crossings > limits.CROSSINGS:
+        raise InputError(
+            f"The contours of {name!r} are too tangled to measure, past the limit; "
+            "smooth them or leave that structure out."
+        )
+
+
+def _place(name: str, z: Floats, ct_z_mm: Floats | None, remarks: list[str]) -> tuple[Floats, Ints]:
+    """Slices that reach past the contours at both ends, and the slice that each contour is on."""
+    own = implied_slices([z])
+    if ct_z_mm is not None:
+        slices, index, offsets = _nearest(z, np.asarray(ct_z_mm, dtype=np.float64))
+        reach = np.maximum(_ON_SLICE * np.gradient(slices)[index], _SAME_PLANE_MM)
+        if np.all(np.abs(offsets) <= reach):
+            return slices, index
+        remarks.append(
+            f"The contours of {name!r} do not lie on the slices and were used where they are; "
+            "check that they belong to this CT."
+        )
+        if len(own) < 2 or np.ptp(offsets) <= _SAME_PLANE_MM:
+            return slices + np.median(offsets), index
+    elif len(own) < 2:
+        own = z[0] + np.array([0, _LONE_PLANE_MM])
+        remarks.append(
+            f"Nothing gives the thickness of the contours of {name!r}, "
+            f"so {_LONE_PLANE_MM:g} mm was assumed; do not rely on its volume."
+        )
+    return _nearest(z, own)[:2]
+
+
+def _nearest(z: Floats, slices: Floats) -> tuple[Floats, Ints, Floats]:
     below, above = slices[1] - slices[0], slices[-1] - slices[-2]
     # Contours may go on past the ends of a CT that was cropped.
     slices = np.concatenate(
@@ -120,51 +144,45 @@ def _cells(z: Floats, slices: Floats) -> tuple[Floats, Floats, Floats] | None:
             slices[-1] + above * np.arange(1, max((z[-1] - slices[-1]) // above, 0) + 3),
         ]
     )
-    borders = (slices[1:] + slices[:-1]) / 2
-    index = np.searchsorted(borders, z).clip(1, len(borders) - 1)
-    lower, upper = borders[index - 1], borders[index]
-    if np.any(np.abs(z - slices[index]) > _ON_SLICE * (upper - lower)) or 0 in np.diff(index):
-        return None
-    return slices[index], lower, upper
+    index = np.searchsorted((slices[1:] + slices[:-1]) / 2, z)
+    return slices, index, z - slices[index]
 
 
 def _skipped(
     name: str,
-    z: Floats,
-    lower: Floats,
-    upper: Floats,
-    outlines: list[list[Floats]],
+    slices: Floats,
+    outlines: dict[int, list[Floats]],
+    keep_gaps: bool,
     remarks: list[str],
-) -> Mask:
-    """Which spaces between planes were skipped in drawing, and do not part two islands.
+) -> dict[int, list[Floats]]:
+    """Outlines for the slices that were skipped in drawing and do not part two islands.
 
-    Those are short, and either a single slice between like outlines or the structure's habit.
+    Such a space is short, and is either the structure's habit or one slice between like outlines.
     """
-    empty_mm = lower[1:] - upper[:-1]
-    spaces = np.flatnonzero(empty_mm > _SAME_PLANE_MM)
-    fill = np.zeros(len(empty_mm), dtype=bool)
-    habit = len(spaces) > 1 and 2 * len(spaces) >= len(empty_mm)
-    left = []
-    for k in spaces:
-        shared = shared_part(outlines[k], outlines[k + 1])
-        single = empty_mm[k] < 1.5 * (upper[k] - lower[k])
-        if empty_mm[k] <= WIDEST_STEP_MM and (shared > 0 if habit else single and shared > 0.5):
-            fill[k] = True
-        elif shared > 0.5:
-            left.append(k)
-    if fill.any():
+    spaces = [(a, b) for a, b in pairwise(sorted(outlines)) if b - a > 1]
+    habit = len(spaces) > 1 and 2 * len(spaces) >= len(outlines) - 1
+    filled, left = [], []
+    for a, b in spaces if habit or not keep_gaps else ():
+        shared = shared_part(outlines[a], outlines[b])
+        is_short = (slices[b] - slices[a]) * (1 - 1 / (b - a)) <= WIDEST_STEP_MM
+        if is_short and (shared > 0 if habit else b - a == 2 and shared > 0.5):
+            filled.append((a, b))
+        elif shared > 0.5 or (habit and is_short):
+            left.append((a, b))
+    if filled:
         remarks.append(
-            f"{name!r} skips slices ({_where(z, np.flatnonzero(fill))}), which were filled from "
-            "the nearest contours; contour every slice to avoid this."
+            f"{name!r} skips slices ({_where(slices, filled)}), which were filled from the "
+            "nearest contours; check it, or contour every slice."
         )
     if left:
         remarks.append(
-            f"{name!r} has a gap ({_where(z, np.array(left))}), which was left empty; "
+            f"{name!r} has a gap ({_where(slices, left)}), which was left empty; "
             "interpolate its contours if it is one piece."
         )
-    return fill
+    return {k: outlines[a if 2 * k <= a + b else b] for a, b in filled for k in range(a + 1, b)}
 
 
-def _where(z: Floats, spaces: np.ndarray) -> str:
-    more = f" and in {len(spaces) - 1} more" if len(spaces) > 1 else ""
-    return f"between z = {z[spaces[0]]:g} and {z[spaces[0] + 1]:g} mm{more}"
+def _where(slices: Floats, spaces: list[tuple[int, int]]) -> str:
+    a, b = spaces[0]
+    more = f", and {len(spaces) - 1} more" if len(spaces) > 1 else ""
+    return f"between z = {slices[a]:g} and {slices[b]:g} mm{more}"
