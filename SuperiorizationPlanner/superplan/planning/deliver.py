@@ -21,14 +21,13 @@ from superplan.planning.estimate import Estimator
 from superplan.planning.monitor import Monitor
 from superplan.planning.search import Budget, Outcome, search
 from superplan.planning.sweeps import Iterate, Strategy, record
-from superplan.solver.steering import E
 from superplan.solver.tv import TotalVariation
 
 # How closely the first segments follow the fluence, as shares of the uniform intensity. The next
 # is tried only if the goals come out worse than the ideal fluence's.
-TOLERANCES = (E("TOL", 0.03), 0.018, 0.0)
-BUDGET = Budget(sweeps=int(E("DSW", 80)), improve_sweeps=0)
-FOLLOW = E("FOLLOW", 0.7)  # The share of each sweep's change that the segments take.
+TOLERANCES = (0.03, 0.018, 0.0)
+BUDGET = Budget(sweeps=80, improve_sweeps=0)
+FOLLOW = 0.7  # The share of each sweep's change that the segments take.
 
 
 def collimators_for(case: Case) -> list[Collimator]:

@@ -13,29 +13,30 @@ from superplan.planning.demands import bias_gy, demands
 from superplan.planning.estimate import Estimate
 from superplan.planning.wishes import Wishes
 from superplan.solver.art import Intervals
-from superplan.solver.steering import E, Steering
+from superplan.solver.steering import Steering
 from superplan.solver.superiorize import Steps
 
-PERTURBATIONS = int(E("N", 10))
-FIRST_STEP = E("STEP", 0.03)  # Per beamlet, as a share of the uniform intensity.
-COOLING = E("COOL", 0.96)  # Of the steps and of the wishes, per sweep.
+PERTURBATIONS = 10
+FIRST_STEP = 0.03  # Per beamlet, as a share of the uniform intensity.
+
+COOLING = 0.96  # Per sweep.
 WARM_START_HEAT = 0.25
 COLD = 0.05
-LEAST_HEAT = E(
-    "LEAST", 0.02
-)  # The wishes never vanish, or a hard goal would wreck the rest of the plan.
+LEAST_WISH = 0.02  # The wishes never vanish, or a hard goal would wreck the rest of the plan.
+# The goals' force is the heat to this power, and no less than this. Gentler sweeps shake less.
+CALMING = 0.3
+# Each sweep's random order shakes the iterate, and a running mean steadies it: cold, and hot.
+MEMORY = (0.85, 0.7)
+
 # As shares of the prescription.
 HOT_SPOT_MARGIN = 0.015
-SCREEN = E("SCREEN", 0.02)
-# The least share of a missed goal's pull that another goal must undo to be named as competing.
+SCREEN = 0.02
+# A goal competes with a missed one if it pulls against it this much, as a share of the strongest.
 COMPETING = 0.1
 
 
 class Pursuit:
-    """`heat` scales the perturbations and the wishes. It cools so that the goals win in the end."""
-
-    # Each sweep's random order shakes the iterate. A mean of a few is smoother and steadier.
-    memory = E("MEM", 0.7)
+    """Heat scales the perturbations and the wishes. It cools, so that the goals win in the end."""
 
     def __init__(self, case: Case, heat: float = 1.0) -> None:
         self._case = case
@@ -49,38 +50,38 @@ class Pursuit:
         )
         self._hot_spot_margin_gy = HOT_SPOT_MARGIN * self._scale_gy
         self._last: Floats | None = None
-        self.heat = heat
+        self._heat = heat
         self.steps = Steps(
             heat * FIRST_STEP * case.unit * math.sqrt(case.art.matrix.shape[1]),
             COOLING ** (1 / PERTURBATIONS),
             PERTURBATIONS,
         )
 
+    @property
+    def memory(self) -> float:
+        return MEMORY[0] + (MEMORY[1] - MEMORY[0]) * math.sqrt(self._heat)
+
     def intervals(self, dose: Floats, estimate: Estimate) -> Intervals:
         """The next sweep's bounds, in random order. Call it once for each sweep."""
-        goals = self._case.protocol.goals
-        bias = np.array(
-            [bias_gy(goals[i], demand, estimate) for i, demand in self._demands.items()]
-        )
-        self._steering.calm = max(self.heat ** E("CALM", 0.3), E("CALMEST", 0.3))
-        self.memory = E("MEM1", 0.85) - (E("MEM1", 0.85) - 0.7) * self.heat ** 0.5
-        parts = self._steering.intervals(dose, estimate.rows, bias)
-        self._steering.give_way(dose)
+        goals, heat = self._case.protocol.goals, self._heat
+        self._heat *= COOLING
+        bias = [bias_gy(goals[place], demand, estimate) for place, demand in self._demands.items()]
+        force = max(heat**CALMING, CALMING)
         cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)
         bounds = Intervals.joined(
             [
-                *parts,
-                self._wishes.intervals(max(self.heat, LEAST_HEAT)),
+                *self._steering.intervals(dose, estimate.rows, np.array(bias), force),
+                *self._wishes.intervals(max(heat, LEAST_WISH)),
                 Intervals.of(self._case.tissue.rows, -np.inf, cap_gy, 1.0),
             ]
         )
-        sparing = self._wishes.sparing(dose, self.heat)
-        self.heat *= COOLING
         # A row that is far inside its bounds, for how fast it has been moving, stays inside.
         moved = np.inf if self._last is None else np.abs(dose - self._last)[bounds.rows]
         self._last = dose
         near = bounds.excess(dose) > -(SCREEN * self._scale_gy + moved)
-        return Intervals.joined([sparing, bounds.take(self._rng.permutation(np.flatnonzero(near)))])
+        shuffled = bounds.take(self._rng.permutation(np.flatnonzero(near)))
+        # Sparing moves many beamlets at once, so it goes first and the rest repair the harm.
+        return Intervals.joined([self._wishes.sparing(dose, heat), shuffled])
 
     def merit(self, estimate: Estimate, total_variation: float) -> float:
         return self._wishes.merit(estimate.rows, total_variation)

@@ -10,7 +10,6 @@ from superplan.planning.estimate import Estimator
 from superplan.planning.monitor import Monitor
 from superplan.planning.result import StopReason, Sweep
 from superplan.planning.sweeps import Iterate, Strategy
-from superplan.solver.steering import E
 
 # A final dose costs about ten sweeps, so it is computed only where it can change what happens.
 CHECK_EVERY = 40
@@ -18,9 +17,7 @@ CHECK_BEFORE_END = 10
 WORTH_CHECKING = 0.005  # The least share by which the merit must fall.
 # Before the first final dose, an estimate that misses by this many steps may still be a pass.
 UNCALIBRATED_STEPS = 20
-PATIENCE = int(
-    E("STALL", 60)
-)  # Sweeps that come no closer to the goals before the search gives up.
+PATIENCE = 60  # Sweeps that come no closer to the goals before the search gives up.
 TYPICAL_SWEEPS = 40  # Only the progress bar uses this.
 
 

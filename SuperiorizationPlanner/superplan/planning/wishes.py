@@ -4,6 +4,7 @@ Dose falls off around the targets, no part of a target is left cold or hot, and 
 little as the goals allow.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,65 +13,67 @@ from superplan.arrays import Floats
 from superplan.planning.case import Block, Case
 from superplan.solver.art import Intervals
 from superplan.solver.demand import Demand
-from superplan.solver.steering import E
 
-# As shares of a target's prescription.
-TARGET_FLOOR = E("FLOOR", 0.96)
+# As shares of a target's prescription. A goal that asks for less or allows more widens the first
+# two.
+TARGET_FLOOR = 0.96
 TARGET_CEILING = 1.07
-FAR_CEILING = E("FAR", 0.4)
-FALL_OFF_MM = E("FALL", 15)
+FAR_CEILING = 0.4
+FALL_OFF_MM = 15.0
+INSIDE_MM = 1.0  # Distances from a target are no better than this.
 
-TISSUE_RELAXATION = E("TISSUE", 0.1)
-FLOOR_RELAXATION = E("FLOORR", 1)
-TARGET_RELAXATION = E("TARGETR", 0.5)
+TISSUE_RELAXATION = 0.1
+CEILING_RELAXATION = 0.5
+FLOOR_FADING = (
+    0.75  # A cold spot matters most, so the floor's strength is the others' to this power.
+)
+
 # In the merit, an organ's mean dose as a share of the prescription weighs this much against the
-# mean total variation per beamlet, as a share of the uniform intensity.
-ORGAN_WEIGHT = E("ORGAN", 0.7)
-ORGAN_PULL = E("PULL", 0.25)
-MAXDROP = E("MAXDROP", 0.3)
+# total variation per beamlet as a share of the uniform intensity.
+ORGAN_WEIGHT = 0.7
+# The length of the step down the merit's gradient that one sweep's perturbations add up to.
+MERIT_STEP = 0.25
+MAX_DROP = 0.3  # The share of an organ's mean dose that one sweep may ask it to lose.
 
 
 class Wishes:
-    def __init__(self, case: Case, demands: list[Demand]) -> None:
+    def __init__(self, case: Case, demands: Sequence[Demand]) -> None:
         self._case = case
         targets = case.protocol.targets
         self._prescriptions = np.array([[target.dose_gy] for target in targets])
         blocks = [case.blocks[target.structure] for target in targets]
-        # A goal that asks for less or allows more than the usual window widens it.
-        floors, ceilings = [], []
+        floors, highest = [], []
         for target, block in zip(targets, blocks, strict=True):
-            own = [d.dose_gy for d in demands if d.rows is block.rows]
-            floors.append(min([TARGET_FLOOR * target.dose_gy, *own]))
-            ceilings.append(max([TARGET_CEILING * target.dose_gy, *own]))
-        parts = [
-            Intervals.of(case.tissue.rows, -np.inf, self._fall_off(case.tissue), TISSUE_RELAXATION)
-        ]
-        for block, ceiling in zip(blocks, ceilings, strict=True):
-            inside = np.where(block.distance_mm < 1, np.array(ceilings)[:, None], 0).max(axis=0)
-            upper = np.maximum(np.maximum(self._fall_off(block), inside), ceiling)
-            parts.append(Intervals.of(block.rows, -np.inf, upper, TARGET_RELAXATION))
-        self.floor = Intervals.joined(
-            [Intervals.of(b.rows, low, np.inf, FLOOR_RELAXATION) for b, low in zip(blocks, floors, strict=True)]
-        )
-        self._bounds = Intervals.joined(parts)
+            own = [demand.dose_gy for demand in demands if demand.rows is block.rows]
+            least_gy = min([TARGET_FLOOR * target.dose_gy, *own])
+            floors.append(Intervals.of(block.rows, least_gy, np.inf, 1.0))
+            highest.append(max([TARGET_CEILING * target.dose_gy, *own]))
+        tissue = case.tissue
+        ceilings = [Intervals.of(tissue.rows, -np.inf, self._fall_off(tissue), TISSUE_RELAXATION)]
+        for block, own_gy in zip(blocks, highest, strict=True):
+            within = np.where(block.distance_mm < INSIDE_MM, np.array(highest)[:, None], own_gy)
+            upper = np.maximum(within.max(axis=0), self._fall_off(block))
+            ceilings.append(Intervals.of(block.rows, -np.inf, upper, CEILING_RELAXATION))
+        self._floors, self._ceilings = Intervals.joined(floors), Intervals.joined(ceilings)
         self._organ_rows = np.array([block.mean_row for block in _organs(case)], dtype=np.intp)
 
     def _fall_off(self, block: Block) -> Floats:
         share = FAR_CEILING + (1 - FAR_CEILING) * np.exp(-block.distance_mm / FALL_OFF_MM)
         return (self._prescriptions * share).max(axis=0)
 
-    def intervals(self, strength: float) -> Intervals:
+    def intervals(self, strength: float) -> list[Intervals]:
         """The bounds on points for one sweep, at a `strength` from 0 to 1."""
-        ceiling = replace(self._bounds, relaxation=strength * self._bounds.relaxation)
-        floor = replace(self.floor, relaxation=strength ** E("FP", 0.75) * self.floor.relaxation)
-        return Intervals.joined([ceiling, floor])
+        return [
+            replace(self._ceilings, relaxation=strength * self._ceilings.relaxation),
+            replace(self._floors, relaxation=strength**FLOOR_FADING * self._floors.relaxation),
+        ]
 
     def sparing(self, dose: Floats, strength: float) -> Intervals:
-        """A lower mean for each organ. A drop in proportion to the squared norm weighs all alike."""
+        """A lower mean for each organ. Drops in proportion to squared norms weigh all alike."""
         case, rows = self._case, self._organ_rows
         scale = case.art.matrix.shape[1] * case.unit**2 / case.protocol.prescription_gy
-        drop = strength * ORGAN_PULL * ORGAN_WEIGHT * scale * case.art.norms_squared[rows]
-        return Intervals.of(rows, -np.inf, dose[rows] - np.minimum(drop, MAXDROP * dose[rows]), 1.0)
+        drop = strength * MERIT_STEP * ORGAN_WEIGHT * scale * case.art.norms_squared[rows]
+        return Intervals.of(rows, -np.inf, dose[rows] - np.minimum(drop, MAX_DROP * dose[rows]), 1)
 
     def merit(self, dose: Floats, total_variation: float) -> float:
         """Lower is better, among plans that do equally well on the goals."""
@@ -80,7 +83,7 @@ class Wishes:
 
 
 def _organs(case: Case) -> list[Block]:
-    """The structures that have upper limits only, and lie mostly outside the targets."""
+    """The structures with upper limits only, unless they lie almost wholly in the targets."""
     goals = case.protocol.goals
     limited = {goal.structure for goal in goals if goal.sense == "<="}
     limited -= {goal.structure for goal in goals if goal.sense == ">="}
@@ -88,5 +91,5 @@ def _organs(case: Case) -> list[Block]:
         block
         for name, block in case.blocks.items()
         if name in limited
-        and block.cc @ (block.distance_mm.min(axis=0) > 1) > 0.25 * block.cc.sum()
+        and block.cc @ (block.distance_mm.min(axis=0) > INSIDE_MM) > block.cc.sum() / 4
     ]

@@ -1,100 +1,121 @@
-"""Dose bounds that follow the goals from sweep to sweep."""
+"""Dose bounds that follow the goals from sweep to sweep.
 
-import os
+A demand exempts the rows that it allows past its dose, and bounds the rest (Penfold et al. 2017).
+Projections alone settle short of a bound that something else pulls against, so a row that stays
+outside has its bound drawn inwards, as the multiplier of an augmented Lagrangian would.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 
-from superplan.arrays import Floats, Ints, Mask
+from superplan.arrays import Floats, Ints
 from superplan.solver.art import Art, Intervals
 from superplan.solver.demand import Demand
 
-E = lambda k, v: float(os.environ.get(k, v))
-RELAXATION = E("RELAX", 0.5)
-MARGIN = E("MARGIN", 0.003)
-REACH = E("REACH", 0.03)
-REACH_VOLUME = E("REACHV", 0.05)
-GAIN = E("GAIN", 0.5)
-MAX_SHIFT = E("CAP", 0.1)
-YIELD = E("YIELD", 0.9)
-REGAIN = E("REGAIN", 1.03)
-XGAIN = E("XGAIN", 0.1)
-XCAP = E("XCAP", 0.008)
-DECAY = E("DECAY", 0.5)
-REPEAT = int(E("REPEAT", 10))
-SAFE = E("SAFE", 0.5)
-PATIENCE = E("PATIENCE", 8)
+RELAXATION = 0.5
+MEAN_VISITS = 10  # A mean dose is one row against thousands, so it is visited several times.
+
+# As shares of the prescription.
+MARGIN = 0.003  # Demands aim this far inside their limits.
+REACH = 0.03  # A distant limit is approached by this much at a time.
+OUT_OF_REACH = 0.05  # A demand that misses by this much ranks after its equals.
+MAX_ROW_SHIFT = 0.1
+MAX_AIM_SHIFT = 0.008
+REACH_VOLUME = 0.05  # The same as REACH, as a share of the volume.
+
+# The share of a sweep's violation by which one row's bound, and the whole demand's, move inwards.
+ROW_GAIN = 0.5
+AIM_GAIN = 0.1
+
+PATIENCE = 8  # Sweeps that a demand may fall short before lower ones give way.
+YIELD = 0.9  # The factors on a demand's strength for a sweep of giving way, and of recovering.
+REGAIN = 1.03
+RANK_WEIGHT = 10.0  # How much sooner each lower rank gives way.
 
 
 class Steering:
     def __init__(self, demands: Sequence[Demand], art: Art, scale_gy: float) -> None:
-        self.demands = list(demands)
+        self._demands = list(demands)
         self._art = art
         self._scale_gy = scale_gy
-        self._shifts = [np.zeros(len(demand.rows)) for demand in demands]
         self._ranks = np.array([demand.rank for demand in demands])
-        self.strength = np.ones(len(demands))
-        self._gap = np.zeros(len(demands))
-        self.calm = 1.0
-        self._extra = np.zeros(len(demands))
+        self._row_shifts = [np.zeros(len(demand.rows)) for demand in demands]
+        self._aim_shifts = np.zeros(len(demands))
+        self._gaps = np.zeros(len(demands))
         self._waited = np.zeros(len(demands))
+        self._strength = np.ones(len(demands))
         self._pressed: list[Intervals] = []
 
-    def intervals(self, dose: Floats, steady: Floats, bias_gy: Floats) -> list[Intervals]:
-        orders: dict[int, Ints] = {}
+    def intervals(
+        self, dose: Floats, steady: Floats, bias_gy: Floats, force: float
+    ) -> list[Intervals]:
+        """Each demand's bounds for the next sweep, with relaxations scaled by `force`.
+
+        `dose` is the rows' dose now and `steady` its running mean. `bias_gy` is how far the true
+        dose lies above `steady` where each demand is decided.
+        """
+        orders: dict[int, Ints] = {}  # Demands on one structure share their rows.
         self._pressed = []
-        for index, demand in enumerate(self.demands):
+        for index, demand in enumerate(self._demands):
             if id(demand.rows) not in orders:
                 orders[id(demand.rows)] = np.argsort(steady[demand.rows])
-            order = orders[id(demand.rows)][:: -demand.sign]
-            self._pressed.append(self._bound(index, dose, steady, order, bias_gy[index]))
+            worst_first = orders[id(demand.rows)][:: -demand.sign]
+            exempt, aim = self._aim(index, steady, worst_first, bias_gy[index])
+            self._pressed.append(self._bounds(index, dose, worst_first, exempt, aim, force))
+        self._give_way(dose)
         return self._pressed
 
-    def _bound(self, index: int, dose: Floats, steady: Floats, order: Ints, bias_gy: float) -> Intervals:
-        demand, shift = self.demands[index], self._shifts[index]
-        signed = demand.sign * steady[demand.rows]
-        aim = demand.sign * (demand.dose_gy - bias_gy) - MARGIN * self._scale_gy
+    def _aim(self, index: int, steady: Floats, order: Ints, bias_gy: float) -> tuple[int, float]:
+        """How many rows are exempt, and the bound on the others' dose times the demand's sign."""
+        demand, scale = self._demands[index], self._scale_gy
+        signed = demand.sign * steady[demand.rows[order]]
         passed_cc = np.cumsum(demand.cc[order])
-        allowed_cc = demand.allowed_cc
+        aim = demand.sign * (demand.dose_gy - bias_gy) - MARGIN * scale
+        exempt = int(np.searchsorted(passed_cc[:-1], demand.allowed_cc))
+        self._gaps[index] = (signed[exempt] - aim) / scale
         if demand.by_volume:
-            beyond_cc = demand.cc[signed > aim].sum()
-            allowed_cc = max(allowed_cc, beyond_cc - REACH_VOLUME * passed_cc[-1])
-        exempt = min(int(np.searchsorted(passed_cc, allowed_cc)), len(order) - 1)
-        held = order[exempt:]
-        level = signed[held[0]]
-        whole = min(int(np.searchsorted(passed_cc, demand.allowed_cc)), len(order) - 1)
-        self._gap[index] = (signed[order[whole]] - aim) / self._scale_gy
-        if not demand.by_volume:
-            aim = max(aim, level - REACH * self.strength[index] ** 0.5 * self._scale_gy)
-        self._extra[index] = np.clip(self._extra[index] + XGAIN * (level - aim), 0, XCAP * self._scale_gy)
-        aim -= self._extra[index]
-        shift[order[:exempt]] *= DECAY
-        signed = demand.sign * dose[demand.rows[held]]
-        shift[held] = np.clip(shift[held] + GAIN * (signed - aim), 0, MAX_SHIFT * self._scale_gy)
+            beyond_cc = demand.cc[order[signed > aim]].sum()
+            in_reach = np.searchsorted(passed_cc[:-1], beyond_cc - REACH_VOLUME * passed_cc[-1])
+            exempt = max(exempt, int(in_reach))
+        else:
+            aim = max(aim, signed[exempt] - REACH * self._strength[index] ** 0.5 * scale)
+        shift = self._aim_shifts[index] + AIM_GAIN * (signed[exempt] - aim)
+        self._aim_shifts[index] = np.clip(shift, 0, MAX_AIM_SHIFT * scale)
+        return exempt, aim - self._aim_shifts[index]
+
+    def _bounds(
+        self, index: int, dose: Floats, order: Ints, exempt: int, aim: float, force: float
+    ) -> Intervals:
+        demand, shift, held = self._demands[index], self._row_shifts[index], order[exempt:]
+        rows = demand.rows[held]
+        shift[order[:exempt]] /= 2
+        grown = shift[held] + ROW_GAIN * (demand.sign * dose[rows] - aim)
+        shift[held] = np.clip(grown, 0, MAX_ROW_SHIFT * self._scale_gy)
         bound = demand.sign * (aim - shift[held])
         lower, upper = (-np.inf, bound) if demand.sign > 0 else (bound, np.inf)
-        bounds = Intervals.of(demand.rows[held], lower, upper, self.calm * RELAXATION * self.strength[index])
-        return Intervals.joined([bounds] * REPEAT) if len(demand.rows) == 1 else bounds
+        bounds = Intervals.of(rows, lower, upper, force * RELAXATION * self._strength[index])
+        return Intervals.joined([bounds] * MEAN_VISITS) if len(demand.rows) == 1 else bounds
 
-    def give_way(self, dose: Floats) -> None:
-        short = self._gap > SAFE * MARGIN
-        self._waited = np.where(short, self._waited + 1, np.maximum(self._waited - 1, 0))
-        self._waited = np.minimum(self._waited, PATIENCE + 3)
+    def _give_way(self, dose: Floats) -> None:
+        """Weaken the demands that hold back a higher one, and let the others recover."""
+        short = self._gaps > MARGIN / 2
+        self._waited = np.clip(self._waited + np.where(short, 1, -1), 0, PATIENCE + 3)
         stuck = short & (self._waited > PATIENCE)
-        ranks = self._ranks + 0.5 * (self._gap > 0.05)
+        ranks = self._ranks + 0.5 * (self._gaps > OUT_OF_REACH)
         outranked = ranks[:, None] > ranks[None, :]
         free = ~(outranked & short).any(axis=1)
-        self.strength[free] = np.minimum(self.strength[free] * REGAIN, 1)
+        self._strength[free] = np.minimum(self._strength[free] * REGAIN, 1)
         if (outranked & stuck).any():
             blame = np.where(outranked & stuck, self.opposition(dose), 0)
-            blame *= E('LOW', 10) ** np.unique(ranks, return_inverse=True)[1][:, None]
+            blame *= RANK_WEIGHT ** np.unique(ranks, return_inverse=True)[1][:, None]
             worst = np.maximum(blame.max(axis=0), 1e-12)
-            self.strength *= YIELD ** np.clip(blame / worst, 0, 1).max(axis=1)
+            self._strength *= YIELD ** np.clip(blame / worst, 0, 1).max(axis=1)
 
     def opposition(self, dose: Floats) -> Floats:
         """Entry [i, j] is the share of demand j's pull on the fluence that demand i undoes."""
-        pulls = np.zeros((len(self.demands), self._art.matrix.shape[1]))
-        for pull, demand, bounds in zip(pulls, self.demands, self._pressed, strict=True):
+        pulls = np.zeros((len(self._demands), self._art.matrix.shape[1]))
+        for pull, demand, bounds in zip(pulls, self._demands, self._pressed, strict=True):
             force = bounds.excess(dose) * bounds.relaxation / self._art.norms_squared[bounds.rows]
             active = force > 0
             pull += demand.sign * (force[active] @ self._art.matrix[bounds.rows[active]])

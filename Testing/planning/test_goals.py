@@ -1,0 +1,131 @@
+"""Planning from goals, on a small phantom."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from superplan import Cache, Settings, make_protocol, plan
+from superplan.patient import raster
+from superplan.protocol.model import Protocol, Target
+from superplan.protocol.parse import parse_goal
+from superplan.synthetic.phantom import phantom
+from superplan.synthetic.shapes import ball, named
+
+COVERAGE = ["PTV: D95% >= 60 Gy", "PTV: Dmax <= 66 Gy"]
+QUICK = Settings(improve_sweeps=0, grid_mm=4.0)
+CACHE = Cache()
+
+
+@pytest.fixture(scope="module")
+def patient():
+    base = phantom()
+    z = base.ct.z_mm
+    overlapping = named(ball(z, (18, 12, 6), (12, 12, 16)), "Close", (0, 0, 255), "ORGAN")
+    boost = named(ball(z, (22, -12, 6), (8, 8, 8)), "Boost", (255, 0, 0), "PTV")
+    return replace(base, structures=(*base.structures, overlapping, boost))
+
+
+def planned(patient, goals, settings=QUICK, targets=(("PTV", 60.0),), **options):
+    protocol = make_protocol(targets=targets, goals=goals, fractions=30)
+    return plan(patient, protocol, settings, cache=CACHE, **options)
+
+
+def result_for(result, text):
+    return next(found for found in result.goals if str(found.goal) == text)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        "Organ: Dmean <= 6 Gy",
+        "Organ: Dmax <= 18 Gy",
+        "Organ: D20% <= 10 Gy",
+        "Organ: D1cc <= 22%",
+        "Organ: V10Gy <= 20%",
+        "Organ: V25% <= 1 cc",
+        "Organ: Dmean >= 18 Gy",
+        "PTV: Dmin >= 60 Gy",
+        "PTV: V62Gy >= 97%",
+        "PTV: Dmean <= 62 Gy",
+    ],
+)
+def test_every_form_of_goal_steers(patient, goal):
+    reported = goal.split(" <=")[0].split(" >=")[0]
+    parsed = parse_goal(goal)
+    unsteered = planned(patient, [*COVERAGE, reported])
+    before = unsteered.dvhs[parsed.structure].value(parsed.metric, parsed.unit, 60.0)
+    assert before > parsed.limit if parsed.sense == "<=" else before < parsed.limit
+    result = planned(patient, [*COVERAGE, goal])
+    assert result.all_goals_met
+    assert result.stop_reason == "goals_met"
+
+
+def test_goals_are_judged_on_the_dose_that_is_returned(patient):
+    result = planned(patient, COVERAGE)
+    points = np.random.default_rng(0).uniform(-17, 17, (200_000, 3)) + np.array([18, -10, 6])
+    doses = result.dose.at(points[raster.contains(patient.structure("PTV"), points)])
+    assert result_for(result, COVERAGE[0]).value == pytest.approx(np.quantile(doses, 0.05), abs=0.1)
+
+
+def test_dose_falls_off_and_is_hottest_in_the_target(patient):
+    result = planned(patient, COVERAGE)
+    inside = raster.mask(patient.structure("PTV"), result.dose.grid)
+    assert result.dose.gy[~inside].max() <= result.dose.gy[inside].max()
+    (indices,) = result.indices
+    assert 1 < indices.conformity < 1.45
+    assert indices.paddick == pytest.approx(1 / indices.conformity, rel=0.05)
+    assert 0 < indices.homogeneity < 0.12
+
+
+@pytest.mark.parametrize("organ_first", [False, True])
+def test_the_higher_of_two_conflicting_goals_holds(patient, organ_first):
+    organ = parse_goal("Close: Dmax <= 40 Gy", 1 if organ_first else 2)
+    cover = parse_goal("PTV: D99% >= 60 Gy", 2 if organ_first else 1)
+    result = planned(patient, [organ, cover, parse_goal("PTV: Dmax <= 66 Gy", 1)])
+    winner, loser = (organ, cover) if organ_first else (cover, organ)
+    assert result_for(result, str(winner)).met
+    missed = result_for(result, str(loser))
+    assert missed.met is False
+    assert missed.miss > 5
+    assert winner in missed.competing
+    assert result.stop_reason in ("no_progress", "max_sweeps")
+    # The loser still comes close: it could do no better than the winner's limit.
+    assert missed.value > 33 if organ_first else missed.value < 64
+
+
+def test_nested_targets_each_get_their_own_dose(patient):
+    result = planned(patient, [], targets=[("PTV", 50.0), ("Boost", 62.0)])
+    assert result.all_goals_met
+    assert result.dvhs["PTV"].dose_at(0.5 * result.dvhs["PTV"].volume_cc) < 58
+
+
+def test_improving_sweeps_lower_organ_dose_while_the_goals_hold(patient):
+    goals = [*COVERAGE, "Organ: Dmean <= 40 Gy"]
+    first = planned(patient, goals)
+    improved = planned(patient, goals, replace(QUICK, improve_sweeps=60))
+    assert improved.all_goals_met
+    assert improved.sweeps == first.sweeps + 60
+    assert improved.dvhs["Organ"].mean_gy < 0.9 * first.dvhs["Organ"].mean_gy
+
+
+def test_superiorization_gives_smoother_fluence(patient):
+    smooth, plain = (
+        planned(patient, COVERAGE, replace(QUICK, improve_sweeps=30, superiorize=on))
+        for on in (True, False)
+    )
+    assert smooth.total_variation < 0.85 * plain.total_variation
+
+
+def test_a_target_with_no_lower_limit_is_given_one(patient):
+    result = plan(patient, Protocol("Bare", (Target("PTV", 60.0),), fractions=30), QUICK)
+    assert [str(found.goal) for found in result.goals] == ["PTV: D95% >= 100%"]
+    assert any("no lower limit" in warning for warning in result.warnings)
+    assert result.all_goals_met
+
+
+def test_a_goal_that_cannot_be_judged_is_not_met(patient):
+    result = planned(patient, [*COVERAGE, "Organ: D900cc <= 5 Gy", "Liver: Dmean <= 5 Gy"])
+    statuses = {found.goal.structure: found.status for found in result.goals}
+    assert statuses == {"PTV": "met", "Organ": "not-evaluated", "Liver": "absent"}
+    assert not result.all_goals_met
