@@ -4,7 +4,7 @@ A Gaussian separates into X and Y and integrates over a beamlet in closed form, 
 a fluence map is a product of small matrices. Depth and divergence change the weights alone.
 """
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,8 +14,10 @@ from superplan.dose import nyholm
 from superplan.errors import InputError
 from superplan.fields.model import MU_PER_INTENSITY
 from superplan.machine.beam import Beam
+from superplan.machine.values import Table
 
 SIGMAS_MM = np.array([0.4, 1.7, 4.0, 9.0, 19.0, 38.0, 75.0, 150.0])
+EXTRAFOCAL_SIGMAS_MM = np.array([1e-6, 12.0, 25.0, 50.0, 100.0])  # The first is the focus.
 FWHM_PER_SIGMA = 2.3548
 
 _RANGES_MM = np.geomspace(0.3, 300, 100)
@@ -27,13 +29,15 @@ class Kernel:
     def __init__(self, beam: Beam) -> None:
         self.beam = beam
         self.sigmas_mm = np.hypot(SIGMAS_MM, beam.source_fwhm_mm / FWHM_PER_SIGMA)
+        self.extrafocal_shares = _extrafocal_shares(beam.head_scatter)
+        self._mixtures = _mixtures(self.extrafocal_shares)
         self._gy = 1.0
         # The published kernel's own TPR20/10 is about 1% below the quality that it is given.
-        self._quality = beam.tpr_20_10
+        self.quality = beam.tpr_20_10
         for _ in range(8):
             at_20, at_10 = self.axis_dose(100, np.array([200, 100]), beam.source_distance_mm)
             miss = beam.tpr_20_10 - at_20 / at_10
-            self._quality += miss
+            self.quality += miss
         if not abs(miss) < 1e-4:
             raise InputError(
                 f"No pencil kernel has a TPR20/10 of {beam.tpr_20_10:g}; check the beam's value."
@@ -46,8 +50,8 @@ class Kernel:
         """Each Gaussian's weight, along a new last axis, at water depths and source distances."""
         shrink = self.beam.source_distance_mm / np.asarray(distance_mm)
         return sum(
-            self._gy * term.energy[..., None] * _mixture(term.range_mm * shrink)
-            for term in nyholm.terms(self._quality, depth_mm)
+            self._gy * term.energy[..., None] * self._mixture(term.range_mm * shrink)
+            for term in nyholm.terms(self.quality, depth_mm)
         )
 
     def spread(self, at_mm: Floats, edges_mm: Floats, extra_mm2: float = 0.0) -> Floats:
@@ -59,9 +63,13 @@ class Kernel:
         return np.diff(ndtr((edges_mm - at_mm[:, None]) / sigmas[:, None, None]))
 
     def head_scatter(self, width_mm: float, height_mm: float) -> float:
-        """Sc of the square with the jaw opening's ratio of area to perimeter."""
+        """What is left of a jaw opening's Sc, once the kernel has had its part: nearly constant.
+
+        Sc is that of the square with the same ratio of area to perimeter.
+        """
         side_mm = 2 * width_mm * height_mm / (width_mm + height_mm)
-        return float(np.interp(side_mm, *zip(*self.beam.head_scatter, strict=True)))
+        output = np.interp(side_mm, *zip(*self.beam.head_scatter, strict=True))
+        return float(output / (_central_share(side_mm, side_mm) @ self.extrafocal_shares))
 
     def off_axis(self, x_edges_mm: Floats, y_edges_mm: Floats) -> Floats:
         """The open beam's relative fluence at the centre of each cell, [Y, X]."""
@@ -78,33 +86,61 @@ class Kernel:
         )
         return gain * (self.weights(depth_mm, distance_mm) @ shares)
 
+    def _mixture(self, range_mm: Floats) -> Floats:
+        table = self._mixtures
+        place = np.interp(np.log(range_mm), np.log(_RANGES_MM), np.arange(len(table)))
+        below = np.minimum(place.astype(np.intp), len(table) - 2)
+        return table[below] + (place - below)[..., None] * np.diff(table, axis=0)[below]
+
 
 @lru_cache(maxsize=8)
 def kernel_of(beam: Beam) -> Kernel:
     return Kernel(beam)
 
 
-def _mixture(range_mm: Floats) -> Floats:
-    """Weights that add up to one and stand for exp(-r / range) / r."""
-    table = _mixtures()
-    place = np.interp(np.log(range_mm), np.log(_RANGES_MM), np.arange(len(table)))
-    below = np.minimum(place.astype(np.intp), len(table) - 2)
-    return table[below] + (place - below)[..., None] * np.diff(table, axis=0)[below]
+def _extrafocal_shares(head_scatter: Table) -> Floats:
+    """The shares of the fluence that come from the focus and from each wide Gaussian around it.
+
+    Output in air rises with the opening because more of the lit head comes into view. The same
+    radiation rounds a field's shoulders and reaches past its edge, so that Sc gives its spread.
+    """
+    sides = np.geomspace(10, 400, 40)
+    seen = _central_share(sides, sides)
+    output = np.interp(sides, *zip(*head_scatter, strict=True))
+    shares = _non_negative_fit(seen, output[:, None])[0]
+    return shares / shares.sum()
 
 
-@cache
-def _mixtures() -> Floats:
-    """A least-squares fit of the Fourier transforms for each range, with no negative weight."""
+def _central_share(width_mm: Floats | float, height_mm: Floats | float) -> Floats:
+    """How much of the focus and of each wide Gaussian a rectangle's centre receives."""
+    x, y = (np.divide.outer(side, 2 * EXTRAFOCAL_SIGMAS_MM) for side in (width_mm, height_mm))
+    return (2 * ndtr(x) - 1) * (2 * ndtr(y) - 1)
+
+
+def _mixtures(extrafocal_shares: Floats) -> Floats:
+    """For each range, the weights that stand for exp(-r / range) / r seen through the source.
+
+    They are fitted to its Fourier transform, and add up to one.
+    """
     k = np.concatenate([[0], np.geomspace(1e-3, 3, 120)])[:, None]
-    importance = np.exp(-0.5 * k**2)  # The source blurs away anything finer.
+    importance = np.exp(-0.5 * k**2)  # The focal spot blurs away anything finer.
     importance[0] = 100  # Energy is conserved.
-    basis = importance * np.exp(-0.5 * (k * SIGMAS_MM) ** 2)
-    gram, moments = basis.T @ basis, basis.T @ (importance / np.hypot(1, k * _RANGES_MM))
-    table = np.zeros((len(_RANGES_MM), len(SIGMAS_MM)))
-    for row, moment in zip(table, moments.T, strict=True):
-        # scipy.optimize.nnls takes longer to import than a plan takes to find its dose.
-        used = np.arange(len(SIGMAS_MM))
+    source = np.exp(-0.5 * (k * EXTRAFOCAL_SIGMAS_MM) ** 2) @ extrafocal_shares[:, None]
+    basis = np.exp(-0.5 * (k * SIGMAS_MM) ** 2)
+    table = _non_negative_fit(importance * basis, importance * source / np.hypot(1, k * _RANGES_MM))
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def _non_negative_fit(basis: Floats, targets: Floats) -> Floats:
+    """A row of least-squares weights for each column of `targets`, dropping any that go negative.
+
+    scipy.optimize.nnls takes longer to import than a plan takes to find its dose.
+    """
+    gram = basis.T @ basis
+    rows = np.zeros((targets.shape[1], len(gram)))
+    for row, moment in zip(rows, targets.T @ basis, strict=True):
+        used = np.arange(len(gram))
         while (weights := np.linalg.solve(gram[np.ix_(used, used)], moment[used])).min() < 0:
             used = np.delete(used, weights.argmin())
-        row[used] = weights / weights.sum()
-    return table
+        row[used] = weights
+    return rows
