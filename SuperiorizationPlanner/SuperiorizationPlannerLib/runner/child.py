@@ -37,6 +37,8 @@ class Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             bufsize=0,
+            # The dose code's many small products only make further BLAS threads spin.
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             start_new_session=True,
             **no_window(),
         )
