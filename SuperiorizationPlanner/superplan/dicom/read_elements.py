@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from pydicom.charset import decode_bytes, default_encoding
+from pydicom.charset import convert_encodings, decode_bytes, default_encoding
 from pydicom.datadict import dictionary_description, dictionary_VR, keyword_dict
 from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
@@ -130,28 +130,27 @@ def short(dataset: Dataset, keyword: str) -> int | None:
     return int.from_bytes(element.value or b"", "little" if element.is_little_endian else "big")
 
 
-def text(dataset: Dataset, keyword: str) -> str:
-    """Text in the file's character set, on one line, or "" if it is absent."""
+def text(dataset: Dataset, keyword: str, parent: Dataset | None = None) -> str:
+    """Text on one line, or "" if it is absent. An item inherits its `parent`'s character set."""
     stored = raw(dataset, keyword)[:1024]
     if stored.isascii() and b"\x1b" not in stored:
         value = stored.decode()
     else:
-        value = _decode(dataset, keyword, stored)
+        owner = dataset if parent is None or has(dataset, "SpecificCharacterSet") else parent
+        value = _decode(stored, code(owner, "SpecificCharacterSet"), dictionary_VR(keyword) == "PN")
     return "".join(letter if letter >= " " else " " for letter in value).strip()
 
 
-def _decode(dataset: Dataset, keyword: str, stored: bytes) -> str:
-    declared = dataset._character_set
-    encodings = [declared] if isinstance(declared, str) else list(declared)
+@as_damage("its Specific Character Set is not valid")
+def _decode(stored: bytes, character_set: str, is_person: bool) -> str:
+    encodings = convert_encodings([term.strip() for term in character_set.split("\\")])
     if b"\x1b" not in stored and encodings in ([default_encoding], ["latin_1"], ["UTF8"]):
         # These are often mistaken for each other, and Latin-1 is hardly ever valid UTF-8.
         try:
             return stored.decode()
         except UnicodeDecodeError:
             return stored.decode("latin-1")
-    delimiters = {ord("^"), ord("=")} if dictionary_VR(keyword) == "PN" else set()
-    with as_damage("its Specific Character Set is not valid"):
-        return decode_bytes(stored, encodings, delimiters)
+    return decode_bytes(stored, encodings, set(b"^=") if is_person else set())
 
 
 def items(dataset: Dataset, *keywords: str) -> list[Dataset]:

@@ -158,7 +158,7 @@ class _Search:
 
 
 def _loose(path: Path, name: str) -> Source:
-    return Source(name, path.stat().st_size, partial(path.open, "rb"))
+    return Source(name, path.stat().st_size, lambda: path.open("rb"))
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

@@ -143,7 +143,7 @@ def _rois(dataset: Dataset) -> dict[float | None, Roi]:
         key = number(item, "ROINumber")
         if key is None or key in rois:
             raise Damaged("its structures do not each have an ROI Number of their own")
-        name = text(item, "ROIName") or f"ROI {key:g}"
+        name = text(item, "ROIName", dataset) or f"ROI {key:g}"
         rois[key] = Roi(name, uid(item, "ReferencedFrameOfReferenceUID") or only_frame)
     return rois
 

@@ -70,8 +70,9 @@ class Trail:
         """Called before each element's value is read. True stops the reading."""
         tag, position = int(pydicom_tag), self._stream.tell()
         is_private = bool(tag & 0x10000)
-        is_group_length = tag & 0xFFFF == 0 and length == 4
-        if tag < self.next_tag or not (is_private or is_group_length or tag in DicomDictionary):
+        # Element 0 of any group is the group's length.
+        is_known = is_private or tag in DicomDictionary if tag & 0xFFFF else length == 4
+        if tag < self.next_tag or not is_known:
             self._go_astray()
         if is_private and not self._private:
             self._private = position - (12 if vr in EXPLICIT_VR_LENGTH_32 else 8), tag
