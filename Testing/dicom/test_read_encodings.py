@@ -215,6 +215,7 @@ def test_doubtful_values(tmp_path):
     [
         ({"RescaleIntercept": None}, "not Hounsfield units"),
         ({"RescaleType": "Z_EFF"}, "'Z_EFF' and not Hounsfield"),
+        ({"RescaleType": "HU_MOD"}, "'HU_MOD' and not Hounsfield"),
         ({"RescaleSlope": 0}, "Rescale Slope"),
         ({"RescaleSlope": "1.0.0"}, "Rescale Slope"),
         ({"RescaleIntercept": "NaN"}, "Rescale Intercept"),

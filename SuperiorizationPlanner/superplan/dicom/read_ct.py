@@ -143,7 +143,7 @@ class _Volume:
     def _rescale(self, stored: np.ndarray, scale: Dataset) -> np.ndarray:
         # PS3.3 C.8.2.1: with no Rescale Type the units are HU. Some exporters put US there.
         unit = code(scale, "RescaleType")
-        if unit not in ("", "US") and not unit.startswith(("HU", "HOUNSFIELD")):
+        if unit not in ("", "HU", "US") and not unit.startswith("HOUNSFIELD"):
             raise InputError(
                 f"The CT's values are {unit[:16]!r} and not Hounsfield units; "
                 "export the conventional series."
