@@ -6,6 +6,7 @@ each resampling splits into one within the axial plane and one along the columns
 """
 
 import numpy as np
+from scipy import sparse
 
 from superplan.arrays import Floats, Ints
 from superplan.dose.interpolate import interpolation
@@ -14,7 +15,7 @@ from superplan.grid import Grid
 
 
 class Tracer:
-    """Traces any coplanar field through one density, which is zero at the grid's four sides."""
+    """Traces any coplanar field through a density on cubic voxels, zero at the four sides."""
 
     def __init__(self, grid: Grid, density: Floats, columns: Ints) -> None:
         """`columns` are the flat [y, x] indices at which depths are wanted."""
@@ -36,10 +37,16 @@ class Tracer:
         ends = np.outer(z[[0, -1]], 1 / scale[[0, -1]])
         ray_z = _lattice(ends.min(), ends.max(), grid.spacing_mm[2])
 
-        across = np.multiply.outer(np.outer(scale, ray_x), field.x_axis_lps)
-        points = field.source_lps - np.outer(planes, field.z_axis_lps)[:, None] + across
-        to_fan = interpolation(list(grid.indices(points.reshape(-1, 3))[1:]), grid.shape[1:])
-        fan = (to_fan @ self._density).reshape(len(planes), len(ray_x), len(z))
+        # Two samples a step: with one, an oblique ray misjudges a sharp border by half a mm.
+        samples = planes[:, None, None] + np.array([-step, step]) / 4
+        rays = np.outer(ray_x / sad, field.x_axis_lps) - field.z_axis_lps
+        source = grid.indices(field.source_lps[None])[::-1, 0]
+        yx = [(source[i] + samples * rays[:, i, None] / step).ravel() for i in (1, 0)]
+        each = interpolation(yx, grid.shape[1:])
+        pairs = sparse.csr_array(
+            (each.data / 2, each.indices, each.indptr[::2]), (len(yx[0]) // 2, each.shape[1])
+        )
+        fan = (pairs @ self._density).reshape(len(planes), len(ray_x), len(z))
 
         lengths = step * np.sqrt(1 + (ray_z[:, None] ** 2 + ray_x**2) / sad**2)
         half_steps = (lengths / 2).astype(np.float32)

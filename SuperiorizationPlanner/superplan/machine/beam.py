@@ -1,6 +1,7 @@
 """A photon beam as a value, and the small file that holds one. docs/beams.md gives the format."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from superplan.machine.values import (
     check_ranges,
     check_table,
 )
+from superplan.tables import quoted
 
 FORMAT = "superplan-beam"
 VERSION = 1
@@ -79,6 +81,10 @@ class Beam:
             ("off_axis", (0.0, 600.0), (0.0, 1.5)),
         ):
             table = check_table(getattr(self, name), f"The beam's {name}", lengths, factors)
+            if len(table) > 1 and table[-1][0] <= 45:
+                raise InputError(
+                    f"The beam's {name} ends at {table[-1][0]:g}, as if in cm; give lengths in mm."
+                )
             object.__setattr__(self, name, table)
         if self.off_axis[0] != (0.0, 1.0):
             raise InputError("The beam's off_axis is not relative to the axis; start it at [0, 1].")
@@ -100,8 +106,12 @@ def load_beam(name_or_path: str | Path) -> Beam:
     typed = str(name_or_path).replace(" ", "").upper()
     if isinstance(name_or_path, str) and typed in beam_names():
         return beam_from_dict(read_json(_FOLDER / f"{typed}.json", "beam file"))
-    remedy = f"name a beam file or one of {', '.join(beam_names())}"
-    return beam_from_dict(read_json(Path(name_or_path), "beam file", remedy))
+    if not os.path.exists(name_or_path):  # noqa: PTH110  Path.exists raises on too long a name.
+        raise InputError(
+            f"There is no beam {quoted(name_or_path)}; "
+            f"name a beam file or one of {', '.join(beam_names())}."
+        )
+    return beam_from_dict(read_json(Path(name_or_path), "beam file"))
 
 
 def beam_to_dict(beam: Beam) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from superplan.errors import InputError
 from superplan.machine.values import Table
-from superplan.tables import parse_number, quoted, read_rows
+from superplan.tables import parse_number, quoted, read_rows, read_text
 
 _HU = re.compile(r"(?<![a-z])(hu|ct)(?![a-z])|hounsfield|ct.?(number|value)", re.IGNORECASE)
 _ELECTRON = re.compile(r"ele[ck]tron|(?<![a-z])r?ed(?![a-z])|(rho|\u03c1).?e", re.IGNORECASE)
@@ -17,8 +17,10 @@ _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?(\s*hu)?", 
 def read_density_table(path: Path) -> Table:
     """The points in rising HU. Without headings, the numbers of a row are HU and then density."""
     rows = read_rows(path)
-    if all(len(row) == 1 for row in rows):  # Typed, with spaces between the columns.
-        rows = [row[0].split() if _is_data(row[0].split()) else row for row in rows]
+    text = read_text(path)
+    typed = [line.split() for line in text.splitlines() if line.strip()]
+    if "\t" not in text and sum(map(_is_typed, typed)) > sum(map(_is_data, rows)) / 2:
+        rows = [row if _is_data(row) else [" ".join(row)] for row in typed if row[0][0] != "#"]
     data = [index for index, row in enumerate(rows) if _is_data(row)]
     if len(data) < 2:
         raise InputError(
@@ -52,6 +54,11 @@ def _is_data(row: list[str]) -> bool:
     return sum(map(_is_number, row)) >= 2
 
 
+def _is_typed(words: list[str]) -> bool:
+    """Whether a line is two numbers with only spaces between them."""
+    return len(words) == 2 and _is_data(words) and not words[0].endswith(",")
+
+
 def _columns(above: list[list[str]], first: list[str]) -> tuple[int, int]:
     """Which columns hold HU and electron density."""
     numeric = [index for index, cell in enumerate(first) if _is_number(cell)]
@@ -71,7 +78,8 @@ def _columns(above: list[list[str]], first: list[str]) -> tuple[int, int]:
             f"The density curve's column {quoted(headings[mass[0]])} is not electron density; "
             "give electron density relative to water."
         )
-    if len(hu) == len(density) == 1:
+    # Decimal commas between commas split a number in two, and leave a column with no heading.
+    if len(hu) == len(density) == 1 and headings[numeric[-1]].strip():
         return hu[0], density[0]
     if len(numeric) == 2:
         return numeric[0], numeric[1]

@@ -5,21 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from superplan.errors import InputError
+from superplan.tables import read_text
 
-MAX_FILE_BYTES = 1_000_000
 
-
-def read_json(path: Path, what: str, remedy: str = "check its path") -> Any:
-    """The content of a JSON file in UTF-8, -16 or -32, with or without a byte-order mark."""
+def read_json(path: Path, what: str) -> Any:
+    text = read_text(path)
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError):
-        raise InputError(f"The {what} {str(path)!r} cannot be opened; {remedy}.") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path.name!r} is over 1 MB, too large for a {what}; {remedy}.")
-    try:
-        return json.loads(content, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:
         raise
     except json.JSONDecodeError as error:

@@ -1,0 +1,136 @@
+"""Beam files and density curves, as they are stored and as people type them."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from superplan.dose.kernel import Kernel
+from superplan.errors import InputError
+from superplan.machine.beam import beam_from_dict, beam_names, beam_to_dict, load_beam
+from superplan.machine.density import (
+    curve_from_dict,
+    curve_to_dict,
+    default_density_curve,
+    load_density_curve,
+)
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+BEAM = json.loads((SAMPLES / "beam-v1.json").read_text())
+POINTS = ((-1000, 0.001), (0, 1), (1220, 1.695))
+
+
+def test_beams_that_ship():
+    assert beam_names() == ("6MV", "10MV", "18MV")
+    assert [load_beam(name).energy_mv for name in ("6 mv", "10MV", "18 MV")] == [6, 10, 18]
+    with pytest.raises(InputError, match="one of 6MV, 10MV, 18MV"):
+        load_beam("15MV")
+
+
+def test_samples_open_and_survive_storage():
+    beam = load_beam(SAMPLES / "beam-v1.json")
+    assert (beam.tpr_20_10, beam.calibration.depth_mm, beam.mlc.min_gap_mm) == (0.667, 15, 5)
+    assert beam_to_dict(beam) == BEAM
+    curve = load_density_curve(SAMPLES / "density-v1.json")
+    assert curve.density([-2000, 115, 5000]) == pytest.approx([0.001, 1.0525, 1.695])
+    assert curve_from_dict(curve_to_dict(curve)) == curve
+    assert load_density_curve(SAMPLES / "density.csv").points == curve.points
+    assert default_density_curve().density(0) == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_beam_encodings(tmp_path, encoding):
+    text = json.dumps({**BEAM, "name": "Salle é"}, ensure_ascii=False)
+    (tmp_path / "beam.json").write_text(text, encoding)
+    assert load_beam(tmp_path / "beam.json").name == "Salle é"
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "update the program"),
+        ({"format": "other"}, "not a beam file"),
+        ({"tpr_20_10": 66.7}, "tpr_20_10 is 66.7"),
+        ({"tpr_20_10": float("nan")}, "tpr_20_10 is nan"),
+        ({"source_distance_mm": 100}, "from 600 to 1500"),
+        ({"tpr2010": 0.67}, "did you mean tpr_20_10"),
+        ({"head_scatter": [[100, 1], [40, 0.95]]}, "rising order"),
+        ({"head_scatter": [[5, 0.96], [10, 1], [40, 1.05]]}, "in mm"),
+        ({"off_axis": [[0, 1], [5, 1.03], [20, 1.05]]}, "in mm"),
+        ({"off_axis": [[10, 1]]}, "start it at"),
+        ({"mlc": "HD120"}, "The MLC"),
+        ({"calibration": {}}, "lacks cgy_per_mu"),
+    ],
+)
+def test_bad_beams(change, cause):
+    with pytest.raises(InputError, match=cause):
+        beam_from_dict({**BEAM, **change})
+
+
+_SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
+_TABLES = st.lists(st.tuples(st.floats(5, 600), st.floats(0.5, 1.5)), max_size=4).map(sorted)
+
+
+@given(st.sampled_from(sorted(BEAM)), st.recursive(_SCALARS, st.lists, max_leaves=5) | _TABLES)
+def test_a_changed_beam_is_refused_or_calibrated(key, value):
+    with contextlib.suppress(InputError):
+        beam = beam_from_dict({**BEAM, key: value})
+        assert Kernel(beam).axis_dose(100, [15.0], 1015) == pytest.approx([1])
+
+
+def curve_in(tmp_path, text):
+    (tmp_path / "scanner.csv").write_text(text, "utf-8")
+    return load_density_curve(tmp_path / "scanner.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-1000,0.001\n0,1\n1220,1.695",
+        "\ufeffScanner 2; 120 kV\n\nHU;RED\n-1000;0,001\n;\n0;1,000\n1220;1,695\nSigned: physics",
+        "Tube voltage,120\nCT number,Density\n1220,1.695\n0,1\n−1000,1e-3\n0,1",
+        "Rel. electron density\tHU\n0.001\t-1000\n1\t0\n1.695\t1220",
+        "Insert,Mass density,Electron density,HU\nAir,0,0.001,-1000\nWater,1,1,0\nBone,1.8,1.695,1220",
+        "HU  density\n-1000  0.001\n0 1\n1220 1.695",
+        "-1000 0,001\n0 1\n1220 1,695",
+        "-1000 HU;0.001\n0 HU;1\n1 220 HU;1.695",
+    ],
+)
+def test_density_tables(tmp_path, text):
+    curve = curve_in(tmp_path, text)
+    assert (curve.name, curve.points) == ("scanner", POINTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no table"),
+        ("HU,Density (g/cm3)\n-1000,0\n0,1\n1220,1.8", "not electron density"),
+        ("0,0\n1000,1\n2220,1.695", "at -500 HU"),
+        ("-1.000;0,001\n0;1\n1.220;1,695", "at -500 HU"),
+        ("-720,0.28\n0,1\n1220,1.695", "at -1000 HU"),
+        ("0.001,-1000\n1,0\n1.695,1220", "second entry is -1000"),
+        ("-1000,0\n0,1\n900,1.5\n1220,0.695", "falls from 1.5"),
+        ("-1000,0\n0,1\n0,1.05", "0 after 0"),
+        ("-1000,0\n0,1\n900,\n1220,1.695", "'900' is not like"),
+        ("-1000,0\n0,1\n1220,l.695", "is not like"),
+        ("-1000,0\n0,1\n1220,1,695", "is not like"),
+        ("-1000,0,001\n0,1,0\n1220,1,695", "3 columns"),
+        ("HU,RED\n-1000,0,001\n0,1,0\n1220,1,695", "3 columns"),
+        ('{"format": "superplan-density", "version": 1,}', "line 1"),
+    ],
+)
+def test_bad_density_tables(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        curve_in(tmp_path, text)
+
+
+@given(st.integers(0, 70), st.integers(0, 3), st.text('0159-.,; \t\n"eHU{', max_size=3))
+def test_a_changed_table_is_refused_or_plausible(tmp_path_factory, at, cut, added):
+    text = (SAMPLES / "density.csv").read_text()
+    with contextlib.suppress(InputError):
+        curve = curve_in(tmp_path_factory.getbasetemp(), text[:at] + added + text[at + cut :])
+        assert curve.density([-1000, 0]) == pytest.approx([0, 1], abs=0.1)

@@ -1,0 +1,126 @@
+"""The dose model beside outside truth, on its default 3 mm grid. Errors are in percent."""
+
+import csv
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from superplan.machine.beam import load_beam
+from support.tank import model_of, on_axis, open_dose, square, tank
+from validation import monte_carlo
+
+TPR_FIELDS_MM = (10, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 400)
+_POINT_SOURCE = {"source_fwhm_mm": 1, "head_scatter": ((100, 1),), "off_axis": ((0, 1),)}
+
+
+class Curve(NamedTuple):
+    at_mm: np.ndarray
+    reference: np.ndarray
+    model: np.ndarray
+
+    @property
+    def error(self):
+        """Relative to the local dose."""
+        return 100 * (self.model / self.reference - 1)
+
+    def within(self, low_mm, high_mm):
+        kept = (self.at_mm >= low_mm) & (self.at_mm <= high_mm)
+        return Curve(*(column[kept] for column in self))
+
+
+def _rows(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _columns(rows, *names):
+    return [np.array([float(row[name]) for row in rows]) for name in names]
+
+
+def isocentre_doses(sides_mm, depth_mm, beam="6MV"):
+    fields = [square(side, (0, depth_mm, 0)) for side in sides_mm]
+    probe = model_of(tank(((depth_mm + 10, 1.0),)), fields, beam).probe(on_axis([depth_mm]))
+    return np.array([probe.dose([f.open * float(f is on) for f in fields])[0] for on in fields])
+
+
+def tpr(data, depths_mm):
+    """The Synergy's tissue-phantom ratios, by the field's side."""
+    rows = _rows(data / "beam/elekta_synergy_tpr.csv")
+    doses = np.array([isocentre_doses(TPR_FIELDS_MM, depth) for depth in depths_mm])
+    doses /= isocentre_doses(TPR_FIELDS_MM, 100)
+    curves = {}
+    for side, model in zip(TPR_FIELDS_MM, doses.T, strict=True):
+        measured = np.interp(depths_mm, *_columns(rows, "depth_mm", f"field_{side}_mm"))
+        curves[side] = Curve(np.array(depths_mm), measured, model)
+    return curves
+
+
+def output_factors(data):
+    rows = _rows(data / "beam/elekta_synergy_output_factors.csv")
+    sides, measured = _columns(rows, "field_mm", "output_factor")
+    return Curve(sides, measured, isocentre_doses(sides, 100) / isocentre_doses([100], 100))
+
+
+def _scan(data, curve):
+    rows = [r for r in _rows(data / "beam/pymcc_unique_6mv_scans.csv") if r["curve"] == curve]
+    return float(rows[0]["ssd_mm"]), *_columns(rows, "position_mm", "reading")
+
+
+def unique_beam(data):
+    """The 6 MV beam at the Varian Unique's quality, from its depth dose as in IAEA TRS-398."""
+    _, depths, readings = _scan(data, "PDD")
+    at_20, at_10 = np.interp([200, 100], depths, readings)
+    return replace(load_beam("6MV"), tpr_20_10=1.2661 * at_20 / at_10 - 0.0595)
+
+
+def depth_dose(data):
+    """The Unique's depth dose of a 10 cm field, as 100 at a depth of 10 cm."""
+    ssd_mm, depths, readings = _scan(data, "PDD")
+    field = square(100, (0, 1000 - ssd_mm, 0))
+    model = open_dose(tank(((320, 1.0),)), field, on_axis(depths), beam=unique_beam(data))
+    return Curve(depths, *(100 * dose / np.interp(100, depths, dose) for dose in (readings, model)))
+
+
+def profile(data, plane):
+    """The Unique's INPLANE or CROSSPLANE profile at 10 cm, as 100 on the axis, and its gamma.
+
+    The gamma index is global, at 2% and 2 mm. The scan is not centred or smoothed first.
+    """
+    ssd_mm, positions, readings = _scan(data, f"{plane}_PROFILE")
+    along = np.array((0, 0, 1) if plane == "INPLANE" else (1, 0, 0))
+    fine = np.arange(-900, 901) / 10
+    patient = tank(((110, 1.0),), half_x=15 + 84 * along[0], half_z=15 + 84 * along[2])
+    points = np.outer(fine, along) + on_axis([100])
+    model = open_dose(patient, square(100, (0, 1000 - ssd_mm, 0)), points, beam=unique_beam(data))
+    model, readings = (
+        100 * d / np.interp(0, x, d) for x, d in ((fine, model), (positions, readings))
+    )
+    gamma = np.hypot((fine - positions[:, None]) / 2, (model - readings[:, None]) / 2).min(axis=1)
+    return Curve(positions, readings, np.interp(positions, fine, model)), gamma
+
+
+def simulated(phantom):
+    """Monte Carlo depth doses and their relative standard errors, by energy and field side.
+
+    The model is the beam that ships with a bare point source, averaged over the same square. Both
+    curves average 100 over depths of 30 to 45 mm in the slabs, and of 80 to 120 mm in water.
+    """
+    curves = {}
+    rows = [row for row in _rows(monte_carlo.TABLE) if row["phantom"] == phantom]
+    patient = tank(monte_carlo.PHANTOMS[phantom], half_x=31, half_z=31)
+    keys = "energy_mv", "field_mm", "scored_mm"
+    for (energy, side, scored), run in groupby(rows, lambda row: [int(row[k]) for k in keys]):
+        depths, dose, error = _columns(list(run), "depth_mm", "dose", "error")
+        across = ((np.arange(10) + 0.5) / 10 - 0.5) * scored
+        cell = np.stack(np.meshgrid(across, [-1.25, 1.25], across), axis=-1).reshape(-1, 3)
+        field = square(side, (0, 1000 - monte_carlo.SSD_MM, 0))
+        beam = replace(load_beam(f"{energy}MV"), **_POINT_SOURCE)
+        model = open_dose(patient, field, on_axis(depths)[:, None] + cell, beam=beam)
+        curve = Curve(depths, dose, model.reshape(len(depths), -1).mean(axis=1))
+        anchor = curve.within(*((30, 45) if phantom == "slabs" else (80, 120)))
+        scaled = (100 * own / part.mean() for own, part in zip(curve[1:], anchor[1:], strict=True))
+        curves[energy, side] = Curve(depths, *scaled), 100 * error / dose
+    return curves
