@@ -14,6 +14,9 @@ from superplan.fields.model import MU_PER_INTENSITY
 from superplan.fields.place import place_fields
 from superplan.output.export import export
 from superplan.output.fields import field_facts
+from superplan.planning import run
+from superplan.planning.settings import Settings
+from superplan.protocol.model import Goal, Metric, Protocol, Target
 from superplan.synthetic.phantom import phantom
 from support import outside
 from support.hand_plan import GANTRY_DEG, RECTANGLES, hand_plan, rectangle
@@ -231,3 +234,31 @@ def test_by_iec_61217_the_leaves_open_on_the_target_and_on_the_dose(tmp_path, po
     # By hand: 200 MU in 28 fractions, 1 cGy per MU at the depth of maximum, and inverse square.
     distance_mm = 1000 - (hottest - beam.ControlPointSequence[0].IsocenterPosition) @ to_source
     assert gy.max() == pytest.approx(56 * (1000 / distance_mm) ** 2, rel=0.05)
+
+
+def test_the_fluence_in_a_sequenced_plans_file_gives_its_rt_dose(tmp_path):
+    goals = (
+        Goal("PTV", Metric("D", 95, "%"), ">=", 50, "Gy"),
+        Goal("Organ", Metric("Dmax"), "<=", 20, "Gy", 2),
+    )
+    protocol = Protocol("Small", (Target("PTV", 50),), goals, fractions=25)
+    settings = Settings(
+        gantry_deg=(10, 130, 250), grid_mm=5, max_sweeps=10, improve_sweeps=0, sequence=True
+    )
+    plan = run.plan(phantom("FFP"), protocol, settings)
+    dataset = written(plan, tmp_path)
+    assert outside.dicom_errors(tmp_path / "rtplan.dcm", "RTPlan") == []
+    assert max(beam.NumberOfControlPoints for beam in dataset.BeamSequence) > 2
+
+    (group,) = dataset.FractionGroupSequence
+    leak = settings.beam.mlc.transmission
+    maps = []
+    for beam, reference in zip(dataset.BeamSequence, group.ReferencedBeamSequence, strict=True):
+        (x1, x2), (y1, y2) = (positions(beam.ControlPointSequence[0], f"ASYM{a}") for a in "XY")
+        x_mm, y_mm = np.meshgrid(np.arange(x1 + 0.005, x2, 0.01), np.arange(y1 + 2.5, y2, 5))
+        open_mu = rebuilt_mu(dataset, beam, x_mm, y_mm).reshape(len(y_mm), -1, 50).mean(axis=2)
+        mu = open_mu + leak * (reference.BeamMeterset - open_mu)
+        maps.append(mu * group.NumberOfFractionsPlanned / MU_PER_INTENSITY)
+    model = DoseModel(plan.patient, plan.fields, settings.beam, settings.density_curve, {}, 5.0)
+    dose = pydicom.dcmread(tmp_path / "rtdose.dcm")
+    assert np.abs(model.dose(maps).gy - dose.pixel_array * float(dose.DoseGridScaling)).max() < 0.05

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from superplan.arrays import Floats
+from superplan.delivery.aperture import segment_map
 from superplan.delivery.model import Delivery
 from superplan.fields.model import MU_PER_INTENSITY, Field
 from superplan.machine.mlc import Mlc
@@ -36,19 +37,11 @@ class FieldFacts:
 
     def segments_mu(self) -> Floats:
         """The mean fluence of all segments over each beamlet, with the leaves' transmission."""
-        boundaries = np.array(self.mlc.leaf_boundaries_mm)
-        pair_shares = _shares(boundaries[:-1], boundaries[1:], self.field.y_edges_mm)
         total = np.zeros(self.field.open.shape)
         for segment in self.delivery.segments if self.delivery else ():
-            gaps = _shares(segment.left_mm, segment.right_mm, self.field.x_edges_mm)
-            covered = 1 - pair_shares.T @ gaps
+            covered = 1 - segment_map(self.field, self.mlc, segment)
             total += segment.mu_per_fraction * (1 - covered * (1 - self.mlc.transmission))
         return total
-
-
-def _shares(lower: Floats, upper: Floats, edges: Floats) -> Floats:
-    """The share of each cell between `edges` (columns) that each interval (rows) covers."""
-    return np.diff(np.clip(edges, lower[:, None], upper[:, None])) / np.diff(edges)
 
 
 def is_sequenced(plan: Plan) -> bool:

@@ -117,7 +117,9 @@ def _picture(
     left, top = lower[view.across], min(view.sign * lower[view.down], view.sign * upper[view.down])
     box = f'x="{left:.2f}" y="{top:.2f}" width="{width:.2f}" height="{height:.2f}"'
     # The axial plane is shown larger than the two others.
-    letter = max(width, height) / 48 if view.normal == 2 else size[:2].sum() / 64
+    letter = (
+        max(width / 48, height / 32) if view.normal == 2 else max(size[:2].sum() / 64, height / 24)
+    )
     parts = [
         f'<svg viewBox="{left:.2f} {top:.2f} {width:.2f} {height:.2f}" role="img" '
         f'aria-label="{view.name} dose" font-size="{letter:.1f}" text-anchor="middle" '
