@@ -243,6 +243,7 @@ def test_a_damaged_file_is_named(tmp_path):
         ([], "No DICOM CT"),
         (clean_scan(**MR), "are MR, not a CT"),
         (clean_scan(Modality="PT"), "are PT, not a CT"),
+        (clean_scan(Modality="X\nY"), "are X Y, not a CT"),
         (clean_scan()[-1:], "structures but no CT"),
         (ct_slices()[:1], "single slice"),
         ([*ct_slices(), structure_set([], frame="2.25.11")], "another frame of reference"),

@@ -21,6 +21,8 @@ from superplan.arrays import Floats
 from superplan.errors import InputError
 
 UNDEFINED_LENGTH = 0xFFFFFFFF
+# Values end up in messages, where a control code could break a line or steer a terminal.
+_NO_CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA0)], " ")
 _MOST_NUMBERS = 3 * limits.POINTS_IN_ONE_CONTOUR
 
 
@@ -76,12 +78,12 @@ def raw(dataset: Dataset, keyword: str) -> bytes:
 
 
 def code(dataset: Dataset, keyword: str) -> str:
-    """A code string or a UID in capitals, or "" if it is absent."""
-    return raw(dataset, keyword)[:1024].decode("latin-1").strip("\0 ").upper()
+    """A code string in capitals, or "" if it is absent."""
+    return uid(dataset, keyword).upper()
 
 
 def uid(dataset: Dataset, keyword: str) -> str:
-    return raw(dataset, keyword)[:128].decode("latin-1").strip("\0 ")
+    return raw(dataset, keyword)[:256].decode("latin-1").translate(_NO_CONTROLS).strip()
 
 
 def numbers(dataset: Dataset, keyword: str, count: int | None = None) -> Floats:
@@ -138,7 +140,7 @@ def text(dataset: Dataset, keyword: str, parent: Dataset | None = None) -> str:
     else:
         owner = dataset if parent is None or has(dataset, "SpecificCharacterSet") else parent
         value = _decode(stored, code(owner, "SpecificCharacterSet"), dictionary_VR(keyword) == "PN")
-    return "".join(letter if letter >= " " else " " for letter in value).strip()
+    return value.translate(_NO_CONTROLS).strip()
 
 
 @as_damage("its Specific Character Set is not valid")
