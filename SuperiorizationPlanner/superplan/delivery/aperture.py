@@ -9,7 +9,7 @@ from superplan.delivery.model import Delivery, Segment
 from superplan.fields.model import MU_PER_INTENSITY, Field
 from superplan.machine.mlc import Mlc
 
-FINE_MM = 1.25  # Leaf ends are placed in cells this wide, and cover a cell in part.
+FINE_MM = 0.5  # Leaf ends are placed in cells this wide, and cover a cell in part.
 
 
 def overlap(lower: Floats, upper: Floats, edges: Floats) -> Floats:

@@ -21,11 +21,11 @@ from superplan.planning.progress import Progress
 from superplan.planning.result import Plan
 from superplan.planning.settings import Settings
 from superplan.protocol.model import Protocol
-from superplan.protocol.names import name_key
 
 PAGE = "paper.html"
 Table = list[list[str]]
 
+_HEAD = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{PRODUCT}</title>'
 _STYLE = (
     "body{font:14px sans-serif;max-width:760px;margin:2em auto}table{border-collapse:collapse}"
     "td,th{padding:3px 10px;border-bottom:1px solid #ccc;text-align:right}"
@@ -50,7 +50,7 @@ def reproduce(
     if not protocol.bounds:
         raise InputError("The paper's experiments need dose bounds; use the davidi2014 protocol.")
     folder = Path(folder)
-    replaced = [PAGE] if overwrite and (folder / PAGE).is_file() else []
+    replaced = [PAGE] if overwrite and _is_ours(folder / PAGE) else []
     check_folder(folder, [PAGE], replaced)
     cache = Cache()
     text, page, charts, warnings = [], [], [], {}
@@ -69,7 +69,7 @@ def reproduce(
         charts.append(_figure(experiment, *pair))
         warnings |= dict.fromkeys(pair[0].warnings)
     html = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{PRODUCT}</title>',
+        _HEAD,
         f"<style>{_STYLE}</style><h1>The experiments of Davidi et al. 2014</h1>",
         f'<p class="notice">{RESEARCH_NOTICE}</p><p>{_LEGEND}</p>',
         *(f"<p>Warning: {escape(warning)}</p>" for warning in warnings),
@@ -82,19 +82,24 @@ def reproduce(
     return "\n".join([*text, _LEGEND, *(f"Warning: {w}" for w in warnings), RESEARCH_NOTICE])
 
 
+def _is_ours(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_HEAD)) == _HEAD.encode()
+    except OSError:
+        return False
+
+
 def _table(experiment: Experiment, smooth: Plan, plain: Plan) -> Table:
     rows = [["", "TVS", "Plain", "Published TVS", "Published plain"]]
-    targets = {target.structure for target in smooth.protocol.targets}
+    # Under any names, the paper's rectum is the organ that is judged at 60 Gy.
+    roles = {g.structure: "Rectum" for g in smooth.protocol.goals if str(g.metric) == "V60Gy"}
+    roles |= {target.structure: "PTV" for target in smooth.protocol.targets}
     for ours in zip(smooth.goals, plain.goals, strict=True):
         goal = ours[0].goal
-        theirs = ["–", "–"]
-        for (organ, metric), values in experiment.values.items():
-            same = name_key(organ) == name_key(goal.structure)
-            if metric == str(goal.metric) and (
-                same or (organ == "PTV" and goal.structure in targets)
-            ):
-                unit = " Gy" if metric.startswith("D") else "%"
-                theirs = [f"{value:.2f}{unit}" for value in values]
+        published = experiment.values.get((roles.get(goal.structure, ""), str(goal.metric)))
+        unit = "%" if goal.metric.kind == "V" else " Gy"
+        theirs = [f"{value:.2f}{unit}" for value in published] if published else ["–", "–"]
         rows.append([str(goal), *map(_verdict, ours), *theirs])
     rows.append(["Sweeps", str(smooth.sweeps), str(plain.sweeps), *[str(experiment.sweeps)] * 2])
     variation = [f"{plan.total_variation:.0f}" for plan in (smooth, plain)]

@@ -62,7 +62,7 @@ def deliver(
             outcomes.append(search(case, run, strategy, estimator, BUDGET, monitor))
             if monitor.stopped or _met(outcomes[-1]) >= _met(ideal):
                 break
-    return min(outcomes, key=lambda outcome: misses(case, outcome.final.goals))
+    return min(outcomes, key=lambda outcome: misses(case, outcome.final))
 
 
 def _met(outcome: Outcome) -> set[int]:

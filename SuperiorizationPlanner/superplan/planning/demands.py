@@ -1,12 +1,12 @@
 """Goals restated for the solver, and the order in which they count."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from superplan.dvh.histogram import Dvh
-from superplan.dvh.judge import GoalResult, goal_point
+from superplan.dvh.judge import goal_point
+from superplan.planning.assess import Assessment
 from superplan.planning.case import Case
 from superplan.planning.estimate import Estimate
 from superplan.protocol.model import Goal, Protocol
@@ -14,6 +14,7 @@ from superplan.solver.demand import Demand
 
 # Sums of misses that differ by less than this rank alike.
 MISS_STEP = 0.004
+COLD_WEIGHT = 5.0
 
 
 def rank(goal: Goal, protocol: Protocol) -> int:
@@ -58,7 +59,7 @@ def bias_gy(goal: Goal, demand: Demand, estimate: Estimate) -> float:
     return corrected.dose_at(cc) - raw.dose_at(cc)
 
 
-def misses(case: Case, results: Sequence[GoalResult]) -> tuple[int, ...]:
+def misses(case: Case, judged: Estimate | Assessment) -> tuple[int, ...]:
     """The sum of the misses at each rank, in whole steps. All zero means that all are met.
 
     A miss counts as the root of its share of the prescription or of the volume, so that a goal
@@ -66,10 +67,20 @@ def misses(case: Case, results: Sequence[GoalResult]) -> tuple[int, ...]:
     """
     protocol = case.protocol
     sums = dict.fromkeys(sorted(rank(goal, protocol) for goal in protocol.goals), 0.0)
-    for result in results:
+    for result in judged.goals:
         goal = result.goal
         if result.miss > 0:
             whole = {"%": 100.0, "Gy": protocol.prescription_gy}.get(goal.unit)
             share = result.miss / (whole or float(case.samples[goal.structure].cc.sum()))
-            sums[rank(goal, protocol)] += math.sqrt(share)
+            cold = _cold_share(goal, judged.dvhs[goal.structure], protocol)
+            sums[rank(goal, protocol)] += math.sqrt(share) + COLD_WEIGHT * cold
     return tuple(math.ceil(total / MISS_STEP) for total in sums.values())
+
+
+def _cold_share(goal: Goal, dvh: Dvh, protocol: Protocol) -> float:
+    """A lower limit's mean shortfall. A cold corner must rank above a whole target left cold."""
+    point = goal_point(goal, dvh, protocol.reference_gy(goal.structure))
+    if goal.sense != ">=" or point is None:
+        return 0.0
+    doses = [dvh.dose_at(cc) for cc in np.linspace(0, point[1] / 100 * dvh.volume_cc, 50)]
+    return float(np.maximum(point[0] - np.array(doses), 0).mean()) / protocol.prescription_gy

@@ -65,7 +65,7 @@ class _Keeper:
 
     def offer(self, iterate: Iterate) -> Candidate:
         merit = self._strategy.merit(iterate.estimate, iterate.record.total_variation)
-        candidate = Candidate(iterate, (*misses(self._case, iterate.estimate.goals), 0), merit)
+        candidate = Candidate(iterate, (*misses(self._case, iterate.estimate), 0), merit)
         if self.hopeful is None or candidate.score <= self.hopeful.score:
             self.hopeful = candidate
         return candidate
@@ -83,7 +83,7 @@ class _Keeper:
         iterate = self.hopeful.iterate
         final = assess(self._case, iterate.maps)
         self._estimator.calibrate(iterate.estimate, final)
-        missed = (*misses(self._case, final.goals), int(self._strategy.objects_to(final)))
+        missed = (*misses(self._case, final), int(self._strategy.objects_to(final)))
         checked = Candidate(iterate, missed, self.hopeful.merit)
         if self.best is None or checked.score < self.best[0].score:
             self.best = checked, final

@@ -24,9 +24,9 @@ INSIDE_MM = 1.0  # Distances from a target are no better than this.
 
 TISSUE_RELAXATION = 0.1
 CEILING_RELAXATION = 0.5
-FLOOR_FADING = (
-    0.75  # A cold spot matters most, so the floor's strength is the others' to this power.
-)
+# A cold spot matters most, so the floor's strength is the others' to this power.
+FLOOR_FADING = 0.75
+
 
 # In the merit, an organ's mean dose as a share of the prescription weighs this much against the
 # total variation per beamlet as a share of the uniform intensity.

@@ -18,7 +18,8 @@ MEAN_VISITS = 10  # A mean dose is one row against thousands, so it is visited s
 
 # As shares of the prescription.
 MARGIN = 0.003  # Demands aim this far inside their limits.
-REACH = 0.03  # A distant limit is approached by this much at a time.
+# A distant limit is approached by this much at a time: boldly, if only lower ranks oppose.
+REACH, BOLD_REACH = 0.03, 0.15
 OUT_OF_REACH = 0.05  # A demand that misses by this much ranks after its equals.
 MAX_ROW_SHIFT = 0.1
 MAX_AIM_SHIFT = 0.008
@@ -28,23 +29,34 @@ REACH_VOLUME = 0.05  # The same as REACH, as a share of the volume.
 ROW_GAIN = 0.5
 AIM_GAIN = 0.1
 
+SAFE = 0.8
 PATIENCE = 8  # Sweeps that a demand may fall short before lower ones give way.
 YIELD = 0.9  # The factors on a demand's strength for a sweep of giving way, and of recovering.
 REGAIN = 1.03
+# Coverage gives way by volume: it leaves its coldest part, and the rest keeps the whole dose. This
+# share is left each time the strength falls by a factor of e.
+GIVEN_UP = 0.05
+LEAST_LEEWAY = 0.2  # Unless a bold demand is stuck.
 RANK_WEIGHT = 10.0  # How much sooner each lower rank gives way.
 
 
 class Steering:
+    """`leeway`, from 0 to 1, is how strong any bounds that rank below all demands may be."""
+
     def __init__(self, demands: Sequence[Demand], art: Art, scale_gy: float) -> None:
         self._demands = list(demands)
         self._art = art
         self._scale_gy = scale_gy
         self._ranks = np.array([demand.rank for demand in demands])
+        self._bold = np.array(
+            [all(o.rank > d.rank or o.sign == d.sign for o in demands) for d in demands], dtype=bool
+        )
         self._row_shifts = [np.zeros(len(demand.rows)) for demand in demands]
         self._aim_shifts = np.zeros(len(demands))
         self._gaps = np.zeros(len(demands))
         self._waited = np.zeros(len(demands))
         self._strength = np.ones(len(demands))
+        self.leeway = 1.0
         self._pressed: list[Intervals] = []
 
     def intervals(
@@ -74,12 +86,17 @@ class Steering:
         aim = demand.sign * (demand.dose_gy - bias_gy) - MARGIN * scale
         exempt = int(np.searchsorted(passed_cc[:-1], demand.allowed_cc))
         self._gaps[index] = (signed[exempt] - aim) / scale
-        if demand.by_volume:
+        if _is_coverage(demand):
+            given_up_cc = -GIVEN_UP * np.log(self._strength[index]) * passed_cc[-1]
+            exempt = int(np.searchsorted(passed_cc[:-1], demand.allowed_cc + given_up_cc))
+            aim = max(aim, signed[exempt] - BOLD_REACH * scale)
+        elif demand.by_volume:
             beyond_cc = demand.cc[order[signed > aim]].sum()
             in_reach = np.searchsorted(passed_cc[:-1], beyond_cc - REACH_VOLUME * passed_cc[-1])
             exempt = max(exempt, int(in_reach))
         else:
-            aim = max(aim, signed[exempt] - REACH * self._strength[index] ** 0.5 * scale)
+            reach = BOLD_REACH if self._bold[index] else REACH
+            aim = max(aim, signed[exempt] - reach * self._strength[index] ** 0.5 * scale)
         shift = self._aim_shifts[index] + AIM_GAIN * (signed[exempt] - aim)
         self._aim_shifts[index] = np.clip(shift, 0, MAX_AIM_SHIFT * scale)
         return exempt, aim - self._aim_shifts[index]
@@ -94,14 +111,18 @@ class Steering:
         shift[held] = np.clip(grown, 0, MAX_ROW_SHIFT * self._scale_gy)
         bound = demand.sign * (aim - shift[held])
         lower, upper = (-np.inf, bound) if demand.sign > 0 else (bound, np.inf)
-        bounds = Intervals.of(rows, lower, upper, force * RELAXATION * self._strength[index])
+        strength = 1.0 if _is_coverage(demand) else self._strength[index]
+        bounds = Intervals.of(rows, lower, upper, force * RELAXATION * strength)
         return Intervals.joined([bounds] * MEAN_VISITS) if len(demand.rows) == 1 else bounds
 
     def _give_way(self, dose: Floats) -> None:
         """Weaken the demands that hold back a higher one, and let the others recover."""
-        short = self._gaps > MARGIN / 2
+        short = self._gaps > MARGIN * SAFE
         self._waited = np.clip(self._waited + np.where(short, 1, -1), 0, PATIENCE + 3)
         stuck = short & (self._waited > PATIENCE)
+        least = 0.0 if (stuck & self._bold).any() else LEAST_LEEWAY
+        gives = stuck.any() and self.leeway > least
+        self.leeway = min(self.leeway * (YIELD if gives else REGAIN), 1.0)
         ranks = self._ranks + 0.5 * (self._gaps > OUT_OF_REACH)
         outranked = ranks[:, None] > ranks[None, :]
         free = ~(outranked & short).any(axis=1)
@@ -121,3 +142,7 @@ class Steering:
             pull += demand.sign * (force[active] @ self._art.matrix[bounds.rows[active]])
         products = pulls @ pulls.T
         return -products / np.maximum(np.diag(products), 1e-30)
+
+
+def _is_coverage(demand: Demand) -> bool:
+    return demand.sign < 0 and len(demand.rows) > 1
