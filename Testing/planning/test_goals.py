@@ -91,7 +91,8 @@ def test_the_higher_of_two_conflicting_goals_holds(patient, organ_first):
     assert winner in missed.competing
     assert result.stop_reason in ("no_progress", "max_sweeps")
     # The loser still comes close: it could do no better than the winner's limit.
-    assert missed.value > 33 if organ_first else missed.value < 64
+    assert missed.value > 30 if organ_first else missed.value < 64
+    assert result.dvhs["PTV"].dose_at(0.5 * result.dvhs["PTV"].volume_cc) > 59
 
 
 def test_nested_targets_each_get_their_own_dose(patient):

@@ -67,12 +67,11 @@ class Pursuit:
         self._heat *= COOLING
         bias = [bias_gy(goals[place], demand, estimate) for place, demand in self._demands.items()]
         force = max(heat**CALMING, CALMING)
-        wish = max(heat, LEAST_WISH) * self._steering.leeway
         cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)
         bounds = Intervals.joined(
             [
                 *self._steering.intervals(dose, estimate.rows, np.array(bias), force),
-                *self._wishes.intervals(wish),
+                *self._wishes.intervals(max(heat, LEAST_WISH), self._steering.leeway),
                 Intervals.of(self._case.tissue.rows, -np.inf, cap_gy, 1.0),
             ]
         )

@@ -26,6 +26,7 @@ TISSUE_RELAXATION = 0.1
 CEILING_RELAXATION = 0.5
 # A cold spot matters most, so the floor's strength is the others' to this power.
 FLOOR_FADING = 0.75
+COLD_SPOT = 0.96  # Below this share of the floor, only a goal in need may leave a point cold.
 
 
 # In the merit, an organ's mean dose as a share of the prescription weighs this much against the
@@ -61,11 +62,14 @@ class Wishes:
         share = FAR_CEILING + (1 - FAR_CEILING) * np.exp(-block.distance_mm / FALL_OFF_MM)
         return (self._prescriptions * share).max(axis=0)
 
-    def intervals(self, strength: float) -> list[Intervals]:
-        """The bounds on points for one sweep, at a `strength` from 0 to 1."""
+    def intervals(self, strength: float, leeway: float) -> list[Intervals]:
+        """The bounds on points for one sweep. `strength` and `leeway` run from 0 to 1."""
+        strength *= leeway
+        floors = self._floors
         return [
             replace(self._ceilings, relaxation=strength * self._ceilings.relaxation),
-            replace(self._floors, relaxation=strength**FLOOR_FADING * self._floors.relaxation),
+            Intervals.of(floors.rows, floors.lower, np.inf, strength**FLOOR_FADING),
+            Intervals.of(floors.rows, COLD_SPOT * floors.lower, np.inf, leeway**3),
         ]
 
     def sparing(self, dose: Floats, strength: float) -> Intervals:

@@ -21,6 +21,7 @@ MARGIN = 0.003  # Demands aim this far inside their limits.
 # A distant limit is approached by this much at a time: boldly, if only lower ranks oppose.
 REACH, BOLD_REACH = 0.03, 0.15
 OUT_OF_REACH = 0.05  # A demand that misses by this much ranks after its equals.
+SHORT = 0.8 * MARGIN  # A demand this far from its aim falls short, though it may just hold.
 MAX_ROW_SHIFT = 0.1
 MAX_AIM_SHIFT = 0.008
 REACH_VOLUME = 0.05  # The same as REACH, as a share of the volume.
@@ -29,7 +30,6 @@ REACH_VOLUME = 0.05  # The same as REACH, as a share of the volume.
 ROW_GAIN = 0.5
 AIM_GAIN = 0.1
 
-SAFE = 0.8
 PATIENCE = 8  # Sweeps that a demand may fall short before lower ones give way.
 YIELD = 0.9  # The factors on a demand's strength for a sweep of giving way, and of recovering.
 REGAIN = 1.03
@@ -117,7 +117,7 @@ class Steering:
 
     def _give_way(self, dose: Floats) -> None:
         """Weaken the demands that hold back a higher one, and let the others recover."""
-        short = self._gaps > MARGIN * SAFE
+        short = self._gaps > SHORT
         self._waited = np.clip(self._waited + np.where(short, 1, -1), 0, PATIENCE + 3)
         stuck = short & (self._waited > PATIENCE)
         least = 0.0 if (stuck & self._bold).any() else LEAST_LEEWAY
