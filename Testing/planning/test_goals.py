@@ -69,7 +69,7 @@ def test_goals_are_judged_on_the_dose_that_is_returned(patient):
 
 
 def test_dose_falls_off_and_is_hottest_in_the_target(patient):
-    result = planned(patient, COVERAGE)
+    result = planned(patient, COVERAGE, Settings(grid_mm=4.0))
     inside = raster.mask(patient.structure("PTV"), result.dose.grid)
     assert result.dose.gy[~inside].max() <= result.dose.gy[inside].max()
     (indices,) = result.indices

@@ -23,9 +23,9 @@ class Tuning:
     target_relaxation: float = 0.5
     organ_relaxation: float = 0.005
     body_relaxation: float = 0.001
-    step: float = 0.04
-    ratio: float = 0.995
-    perturbations: int = 10
+    step: float = 0.02
+    ratio: float = 0.998
+    perturbations: int = 25
     shuffle: bool = True
 
 
