@@ -11,6 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TEST_TOOLS = ["pytest>=8,<10", "pytest-xdist>=3.6,<4", "hypothesis>=6.100,<7", "pymedphys==0.41.0"]
+# Without cached bytecode every child process of the tests would compile SciPy anew.
+ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 LINTERS = ["ruff==0.17.8", "mypy==2.5.0"]
 # The first also has numba and Slicer's own core. The second is an offline Slicer 5.10.
 LIBRARIES = {
@@ -39,7 +41,7 @@ def environment(slicer: str) -> Path:
 
 
 def run(python: Path, *command: str) -> bool:
-    return subprocess.run([python, "-m", *command], cwd=ROOT).returncode == 0
+    return subprocess.run([python, "-m", *command], cwd=ROOT, env=ENVIRONMENT).returncode == 0
 
 
 def lint() -> bool:

@@ -14,6 +14,8 @@ from superplan.errors import InputError
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe cannot encode every name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Our matrix products are small, and BLAS's threads would only spin. It reads this on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         # Imported only now, so that help and mistyped options do not wait for NumPy.
