@@ -24,3 +24,15 @@ def test_depth_dose_past_the_build_up(data):
 def test_profile_within_2_percent_or_2_mm(data, plane):
     _, gamma = references.profile(data, plane)
     assert gamma.max() < 1
+
+
+@pytest.mark.parametrize("energy_mv", [6, 10, 18])
+def test_depth_dose_in_water_against_monte_carlo(energy_mv):
+    curve, noise = references.simulated("water")[energy_mv, 100]
+    past_build_up = (curve.at_mm > 40) & (curve.at_mm < 230)
+    assert (np.abs(curve.error) < 2 + 2 * noise)[past_build_up].all()
+
+
+def test_lung_error_is_what_the_warning_says():
+    errors = [c.within(70, 120).error.mean() for c, _ in references.simulated("slabs").values()]
+    assert min(errors) > 0 and max(errors) > 10

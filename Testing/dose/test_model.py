@@ -8,6 +8,7 @@ import pytest
 from superplan import accel
 from superplan.dose import size
 from superplan.dose.kernel import kernel_of
+from superplan.dose.matrix import matrix_entries
 from superplan.errors import InputError
 from superplan.fields.model import to_vector
 from superplan.fields.place import place_fields
@@ -78,7 +79,7 @@ def test_matrix_holds_all_but_the_smooth_tail(beamlet_mm):
     share = probe.matrix @ to_vector(model.fields, maps) / probe.dose(maps)
     assert share.min() > 0.8 and share.max() < 1.01 and share.std() < 0.02
     assert probe.matrix.dtype == np.float32 and probe.matrix.has_sorted_indices
-    assert 0.8 < probe.matrix.nnz / size.matrix_entries(len(points), model.fields) <= 1
+    assert 0.8 < probe.matrix.nnz / matrix_entries(len(points), model.fields) <= 1
 
 
 def test_points_outside_the_body_and_no_points(model):
@@ -170,7 +171,7 @@ def test_refusals():
 
 def test_too_large_a_grid_is_refused_with_a_spacing_that_fits():
     huge = replace(tank(), structures=(box("Body", (-1500, -1500, -15), (1500, 1500, 15)),))
-    with pytest.raises(InputError, match=r"grid_mm\) to 1\.8 mm"):
+    with pytest.raises(InputError, match=r"grid_mm\) to 2\.1 mm"):
         model_of(huge, [square(20, (0, 0, 0))], grid_mm=1)
 
 

@@ -52,6 +52,8 @@ def test_beam_encodings(tmp_path, encoding):
     ("change", "cause"),
     [
         ({"version": 2}, "update the program"),
+        ({"version": "1"}, "the version '1'"),
+        ({"name": "6X\n"}, "control character"),
         ({"format": "other"}, "not a beam file"),
         ({"tpr_20_10": 66.7}, "tpr_20_10 is 66.7"),
         ({"tpr_20_10": float("nan")}, "tpr_20_10 is nan"),
@@ -93,7 +95,7 @@ def curve_in(tmp_path, text):
         "\ufeffScanner 2; 120 kV\n\nHU;RED\n-1000;0,001\n;\n0;1,000\n1220;1,695\nSigned: physics",
         "Tube voltage,120\nCT number,Density\n1220,1.695\n0,1\n−1000,1e-3\n0,1",
         "Rel. electron density\tHU\n0.001\t-1000\n1\t0\n1.695\t1220",
-        "Insert,Mass density,Electron density,HU\nAir,0,0.001,-1000\nWater,1,1,0\nBone,1.8,1.695,1220",
+        "Insert,Mass density,Electron density,HU\nAir,0,0.001,-1000\nH2O,1,1,0\nRib,1.8,1.695,1220",
         "HU  density\n-1000  0.001\n0 1\n1220 1.695",
         "-1000 0,001\n0 1\n1220 1,695",
         "-1000 HU;0.001\n0 HU;1\n1 220 HU;1.695",

@@ -1,7 +1,7 @@
 """The dose model's equations, summed the slow and plain way.
 
-It shares the kernel's published formula, its quality and its source with the product, and none of its
-Gaussians, tables, fans or grids.
+It shares the kernel's published formula, its quality and its source with the product, and none of
+its Gaussians, tables, fans or grids.
 """
 
 import numpy as np

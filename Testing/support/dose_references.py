@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -105,22 +106,44 @@ def profile(data, plane):
 def simulated(phantom):
     """Monte Carlo depth doses and their relative standard errors, by energy and field side.
 
-    The model is the beam that ships with a bare point source, averaged over the same square. Both
-    curves average 100 over depths of 30 to 45 mm in the slabs, and of 80 to 120 mm in water.
+    Both curves average 100 over depths of 30 to 45 mm in the slabs, and of 80 to 120 mm in water.
     """
     curves = {}
-    rows = [row for row in _rows(monte_carlo.TABLE) if row["phantom"] == phantom]
-    patient = tank(monte_carlo.PHANTOMS[phantom], half_x=31, half_z=31)
-    keys = "energy_mv", "field_mm", "scored_mm"
-    for (energy, side, scored), run in groupby(rows, lambda row: [int(row[k]) for k in keys]):
-        depths, dose, error = _columns(list(run), "depth_mm", "dose", "error")
-        across = ((np.arange(10) + 0.5) / 10 - 0.5) * scored
-        cell = np.stack(np.meshgrid(across, [-1.25, 1.25], across), axis=-1).reshape(-1, 3)
-        field = square(side, (0, 1000 - monte_carlo.SSD_MM, 0))
-        beam = replace(load_beam(f"{energy}MV"), **_POINT_SOURCE)
-        model = open_dose(patient, field, on_axis(depths)[:, None] + cell, beam=beam)
-        curve = Curve(depths, dose, model.reshape(len(depths), -1).mean(axis=1))
-        anchor = curve.within(*((30, 45) if phantom == "slabs" else (80, 120)))
-        scaled = (100 * own / part.mean() for own, part in zip(curve[1:], anchor[1:], strict=True))
-        curves[energy, side] = Curve(depths, *scaled), 100 * error / dose
+    for (energy, name, side, scored), (depths, dose, error) in _runs().items():
+        if name == phantom:
+            model = _as_simulated(simulated_beam(energy), phantom, side, scored, depths)
+            curve = Curve(depths, dose, model)
+            anchor = curve.within(*((30, 45) if phantom == "slabs" else (80, 120)))
+            scaled = 100 * dose / anchor.reference.mean(), 100 * model / anchor.model.mean()
+            curves[energy, side] = Curve(depths, *scaled), 100 * error / dose
     return curves
+
+
+@cache
+def simulated_beam(energy_mv):
+    """A bare point source whose dose in water falls from 10 to 20 cm as the simulation's does."""
+    beam = replace(load_beam(f"{energy_mv}MV"), **_POINT_SOURCE)
+    depths, dose, _ = _runs()[energy_mv, "water", 100, 50]
+    for _ in range(3):
+        curve = Curve(depths, dose, _as_simulated(beam, "water", 100, 50, depths))
+        at_10, at_20 = (100 + curve.within(at - 15, at + 15).error.mean() for at in (100, 200))
+        beam = replace(beam, tpr_20_10=beam.tpr_20_10 * at_10 / at_20)
+    return beam
+
+
+def _runs():
+    def key(row):
+        return int(row["energy_mv"]), row["phantom"], int(row["field_mm"]), int(row["scored_mm"])
+
+    runs = groupby(_rows(monte_carlo.TABLE), key)
+    return {run: _columns(list(rows), "depth_mm", "dose", "error") for run, rows in runs}
+
+
+def _as_simulated(beam, phantom, side_mm, scored_mm, depths_mm):
+    """The model's mean dose over the simulation's scoring cells."""
+    patient = tank(monte_carlo.PHANTOMS[phantom], half_x=31, half_z=31)
+    across = ((np.arange(10) + 0.5) / 10 - 0.5) * scored_mm
+    cell = np.stack(np.meshgrid(across, [-1.25, 1.25], across), axis=-1).reshape(-1, 3)
+    field = square(side_mm, (0, 1000 - monte_carlo.SSD_MM, 0))
+    dose = open_dose(patient, field, on_axis(depths_mm)[:, None] + cell, beam=beam)
+    return dose.reshape(len(depths_mm), -1).mean(axis=1)

@@ -135,9 +135,11 @@ def _monte_carlo(out):
         return _table(["Beam, field", *regions, "Noise in 5 mm"], rows)
 
     depths = {f"{low} to {low + 40} mm": (low, low + 40) for low in (40, 120, 160, 200)}
+    qualities = (f"{references.simulated_beam(mv).tpr_20_10:.3f} at {mv} MV" for mv, _ in water)
     return (
         "## Dose: Monte Carlo\n\nThe model's mean dose relative to pyRadMC's, in the slabs:\n\n"
         f"{table(slabs, REGIONS)}\n\nIn water:\n\n{table(water, depths)}\n\n"
+        f"The model has the simulation's TPR20/10: {', '.join(qualities)}.\n\n"
         "![Monte Carlo](dose-monte-carlo.png)"
     )
 

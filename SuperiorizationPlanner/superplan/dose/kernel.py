@@ -14,7 +14,7 @@ from superplan.dose import nyholm
 from superplan.errors import InputError
 from superplan.fields.model import MU_PER_INTENSITY
 from superplan.machine.beam import Beam
-from superplan.machine.values import Table
+from superplan.machine.values import Table, look_up
 
 SIGMAS_MM = np.array([0.4, 1.7, 4.0, 9.0, 19.0, 38.0, 75.0, 150.0])
 EXTRAFOCAL_SIGMAS_MM = np.array([1e-6, 12.0, 25.0, 50.0, 100.0])  # The first is the focus.
@@ -49,10 +49,11 @@ class Kernel:
     def weights(self, depth_mm: Floats, distance_mm: Floats | float) -> Floats:
         """Each Gaussian's weight, along a new last axis, at water depths and source distances."""
         shrink = self.beam.source_distance_mm / np.asarray(distance_mm)
-        return sum(
+        primary, scatter = (
             self._gy * term.energy[..., None] * self._mixture(term.range_mm * shrink)
             for term in nyholm.terms(self.quality, depth_mm)
         )
+        return primary + scatter
 
     def spread(self, at_mm: Floats, edges_mm: Floats, extra_mm2: float = 0.0) -> Floats:
         """The share of each Gaussian that strips between edges give at positions on one axis.
@@ -68,13 +69,13 @@ class Kernel:
         Sc is that of the square with the same ratio of area to perimeter.
         """
         side_mm = 2 * width_mm * height_mm / (width_mm + height_mm)
-        output = np.interp(side_mm, *zip(*self.beam.head_scatter, strict=True))
+        output = look_up(self.beam.head_scatter, side_mm)
         return float(output / (_central_share(side_mm, side_mm) @ self.extrafocal_shares))
 
     def off_axis(self, x_edges_mm: Floats, y_edges_mm: Floats) -> Floats:
         """The open beam's relative fluence at the centre of each cell, [Y, X]."""
         x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (x_edges_mm, y_edges_mm))
-        return np.interp(np.hypot(x, y[:, None]), *zip(*self.beam.off_axis, strict=True))
+        return look_up(self.beam.off_axis, np.hypot(x, y[:, None]))
 
     def axis_dose(self, side_mm: float, depth_mm: Floats, distance_mm: Floats | float) -> Floats:
         """Gy for one unit of intensity on the axis of a square field in water."""
@@ -106,7 +107,7 @@ def _extrafocal_shares(head_scatter: Table) -> Floats:
     """
     sides = np.geomspace(10, 400, 40)
     seen = _central_share(sides, sides)
-    output = np.interp(sides, *zip(*head_scatter, strict=True))
+    output = look_up(head_scatter, sides)
     shares = _non_negative_fit(seen, output[:, None])[0]
     return shares / shares.sum()
 

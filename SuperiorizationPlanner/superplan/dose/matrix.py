@@ -16,9 +16,14 @@ _OFFSETS = 64  # Positions within a beamlet that are told apart.
 _ENTRIES_AT_ONCE = 400_000
 
 
-def window(field: Field) -> int:
+def _window(field: Field) -> int:
     """The side, in beamlets, of the square that a row holds for this field."""
     return 2 * math.ceil(REACH_MM / (field.x_edges_mm[1] - field.x_edges_mm[0])) + 1
+
+
+def matrix_entries(rows: int, fields: Sequence[Field]) -> int:
+    """The most entries that a matrix with so many rows can have."""
+    return rows * sum(min(_window(f) ** 2, int(np.count_nonzero(f.open))) for f in fields)
 
 
 def influence(
@@ -34,7 +39,10 @@ def influence(
     blocks = [_Block(view, first, blur_mm2) for view, first in zip(views, firsts, strict=False)]
     ends = np.cumsum([0, *(block.side**2 for block in blocks)])
     step = max(_ENTRIES_AT_ONCE // ends[-1], 256)
-    data, indices, counts = [np.zeros(0, np.float32)], [np.zeros(0, np.int32)], [np.zeros(1, int)]
+    # Memory that is never written costs nothing, and is given back at the end.
+    room = matrix_entries(len(points_lps), [view.field for view in views])
+    data, indices = np.empty(room, dtype=np.float32), np.empty(room, dtype=np.int32)
+    starts = np.zeros(len(points_lps) + 1, dtype=np.int32)
     for start in range(0, len(points_lps), step):
         part = slice(start, start + step)
         values = np.zeros((len(share[part]), ends[-1]), dtype=np.float32)
@@ -43,13 +51,12 @@ def influence(
             rows, found, where = block.entries(points_lps[part], level[part], share[part])
             values[rows, low:high], columns[rows, low:high] = found, where
         kept = values > 0
-        data.append(values[kept])
-        indices.append(columns[kept])
-        counts.append(np.count_nonzero(kept, axis=1))
-    starts = np.cumsum(np.concatenate(counts)).astype(np.int32)
-    return sparse.csr_array(
-        (np.concatenate(data), np.concatenate(indices), starts), shape=(len(points_lps), firsts[-1])
-    )
+        starts[1:][part] = starts[start] + np.cumsum(np.count_nonzero(kept, axis=1))
+        filled = slice(starts[start], starts[start + len(kept)])
+        data[filled], indices[filled] = values[kept], columns[kept]
+    for array in (data, indices):
+        array.resize(int(starts[-1]), refcheck=False)
+    return sparse.csr_array((data, indices, starts), shape=(len(points_lps), firsts[-1]))
 
 
 class _Block:
@@ -57,7 +64,7 @@ class _Block:
 
     def __init__(self, view: View, first_column: int, blur_mm2: float) -> None:
         field = view.field
-        self.view, self.side = view, window(field)
+        self.view, self.side = view, _window(field)
         self.width_mm = field.x_edges_mm[1] - field.x_edges_mm[0]
         offsets = (np.arange(_OFFSETS) + 0.5) / _OFFSETS * self.width_mm
         edges = (np.arange(self.side + 1) - self.side // 2) * self.width_mm
@@ -65,10 +72,11 @@ class _Block:
         spread[spread < 1e-9] = 0  # Subnormal products are slow.
         self.spread = np.ascontiguousarray(spread.transpose(1, 0, 2), dtype=np.float32)
         numbers = first_column + np.cumsum(field.open).reshape(field.open.shape) - 1
-        self.output, self.columns = (
-            sliding_window_view(np.pad(array, self.side - 1), (self.side, self.side))
-            for array in ((view.output * field.open).astype(np.float32), numbers.astype(np.int32))
-        )
+        self.output = self._windows((view.output * field.open).astype(np.float32))
+        self.columns = self._windows(numbers.astype(np.int32))
+
+    def _windows(self, beamlets: np.ndarray) -> np.ndarray:
+        return sliding_window_view(np.pad(beamlets, self.side - 1), (self.side, self.side))
 
     def entries(self, points_lps: Floats, level: Ints, share: Floats) -> tuple[Ints, Floats, Ints]:
         """The points in reach, and their windows' values and columns. Closed beamlets give zero."""

@@ -3,21 +3,14 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from superplan.dose.matrix import window
+from superplan.dose.matrix import matrix_entries
 from superplan.errors import InputError
 from superplan.fields.model import Field
 from superplan.grid import Grid
 
-MAX_MATRIX_ENTRIES = 150_000_000  # Eight bytes each, in up to three copies.
-MAX_VOXELS = 60_000_000
+MAX_MATRIX_ENTRIES = 150_000_000  # Eight bytes each, in a few copies.
+MAX_VOXELS = 40_000_000
 MAX_VOXEL_FIELDS = 1_000_000_000  # Each field keeps a two-byte depth for each voxel.
-
-
-def matrix_entries(rows: int, fields: Sequence[Field]) -> int:
-    """The most entries that a matrix with so many rows can have."""
-    return rows * sum(min(window(f) ** 2, int(np.count_nonzero(f.open))) for f in fields)
 
 
 def check_matrix_size(rows: int, fields: Sequence[Field]) -> None:

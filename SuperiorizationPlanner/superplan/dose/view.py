@@ -91,7 +91,7 @@ class View:
     ) -> None:
         self.field, self.kernel, self.weights = field, kernel, weights
         x_edges, y_edges = field.x_edges_mm, field.y_edges_mm
-        head_scatter = kernel.head_scatter(np.ptp(x_edges), np.ptp(y_edges))
+        head_scatter = kernel.head_scatter(x_edges[-1] - x_edges[0], y_edges[-1] - y_edges[0])
         self.output = head_scatter * kernel.off_axis(x_edges, y_edges)
 
         x_mm, _, distance_mm = field.project(columns_lps)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from superplan.arrays import Floats, Vector
+from superplan.arrays import Floats, Ints, Vector
 from superplan.errors import InputError
 from superplan.fields.directions import check_field_count, field_axes
 from superplan.fields.model import Field
@@ -47,7 +47,7 @@ def place_fields(
     return tuple(fields)
 
 
-def _corners(targets: Sequence[Structure]) -> tuple[Floats, Floats]:
+def _corners(targets: Sequence[Structure]) -> tuple[Floats, Ints]:
     """The corners of every polygon's prism, (n, 3), and where each prism's begin."""
     for target in targets:
         if not any(slab.polygons for slab in target.slabs):
@@ -65,7 +65,7 @@ def _corners(targets: Sequence[Structure]) -> tuple[Floats, Floats]:
     return np.concatenate(prisms), np.cumsum([0, *map(len, prisms[:-1])])
 
 
-def _opened(field: Field, corners: Floats, starts: Floats, width_mm: float) -> Field:
+def _opened(field: Field, corners: Floats, starts: Ints, width_mm: float) -> Field:
     """A coplanar field sees each prism from its side, so that its shadow is nearly a rectangle."""
     margin_mm = max(MARGIN_MM, width_mm)
     edges, gaps = [], []

@@ -12,7 +12,14 @@ from superplan.arrays import Floats
 from superplan.errors import InputError
 from superplan.machine.density_table import read_density_table
 from superplan.machine.files import read_json
-from superplan.machine.values import Table, check_format, check_keys, check_name, check_table
+from superplan.machine.values import (
+    Table,
+    check_format,
+    check_keys,
+    check_name,
+    check_table,
+    look_up,
+)
 from superplan.tables import read_text
 
 FORMAT = "superplan-density"
@@ -42,15 +49,15 @@ class DensityCurve:
                     "is expected; list HU, from air at -1000, against electron density relative "
                     "to water."
                 )
-        for (_, before), (hu, after) in pairwise(points):
+        for (_, before), (at_hu, after) in pairwise(points):
             if after < before - _MOST_DIP:
                 raise InputError(
-                    f"The density curve falls from {before:g} to {after:g} at {hu:g} HU; "
+                    f"The density curve falls from {before:g} to {after:g} at {at_hu:g} HU; "
                     "check those two points."
                 )
 
     def density(self, hu: np.ndarray | float) -> Floats:
-        return np.asarray(np.interp(hu, *zip(*self.points, strict=True)))
+        return look_up(self.points, hu)
 
 
 def default_density_curve() -> DensityCurve:
@@ -63,7 +70,7 @@ def default_density_curve() -> DensityCurve:
 def load_density_curve(path: str | Path) -> DensityCurve:
     """The curve in a JSON file, or in a table, where it takes the file's name."""
     path = Path(path)
-    if read_text(path).lstrip().startswith(("{", "[[")):
+    if path.suffix.lower() == ".json" or read_text(path).lstrip().startswith(("{", "[[")):
         return curve_from_dict(read_json(path, "density file"))
     name = "".join(filter(str.isprintable, path.stem))[:64].strip()
     return DensityCurve(name or "unnamed", read_density_table(path))

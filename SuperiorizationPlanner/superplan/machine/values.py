@@ -1,6 +1,6 @@
 """Checks shared by the values that describe a machine, and by the files that hold them."""
 
-import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from superplan.arrays import Floats
 from superplan.errors import InputError
 
 Table = tuple[tuple[float, float], ...]
@@ -16,10 +17,16 @@ Table = tuple[tuple[float, float], ...]
 MAX_TABLE_ROWS = 10_000
 
 
+def look_up(table: Table, at: np.ndarray | float) -> Floats:
+    """The table's value: linear between its rows, and level past both ends."""
+    firsts, seconds = np.array(table).T
+    return np.asarray(np.interp(at, firsts, seconds))
+
+
 def check_number(value: Any, what: str, lowest: float, highest: float) -> float:
     """`value` as a float, refused unless it is a number from `lowest` to `highest`."""
     is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-    if not is_number or not lowest <= value <= highest or not math.isfinite(value):
+    if not is_number or not lowest <= value <= highest:
         raise InputError(
             f"{what} is {_shown(value)}; give a number from {lowest:g} to {highest:g}."
         )
@@ -34,8 +41,10 @@ def check_ranges(value: Any, owner: str, ranges: Mapping[str, tuple[float, float
 
 
 def check_name(name: Any, owner: str) -> None:
-    if not isinstance(name, str) or not name.strip() or len(name) > 64 or not name.isprintable():
+    if not isinstance(name, str) or not name.strip() or len(name) > 64:
         raise InputError(f"{owner}'s name is {_shown(name)}; give it one of 1 to 64 characters.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise InputError(f"{owner}'s name {_shown(name)} has a control character; remove it.")
 
 
 def check_list(value: Any, what: str, remedy: str) -> Sequence[Any]:
@@ -88,9 +97,11 @@ def check_format(data: Any, name: str, newest: int, what: str) -> dict[str, Any]
     """The entries of a stored object other than its `format` and `version`."""
     if not isinstance(data, Mapping) or data.get("format") != name:
         raise InputError(f'This is not a {what}; it must be an object with "format": "{name}".')
-    version = data.get("version")
-    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
-        raise InputError(f'The {what} has no valid version; add "version": {newest}.')
+    version: Any = data.get("version")
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
+        raise InputError(
+            f'The {what} has the version {_shown(version)}; write "version": {newest}.'
+        )
     if version > newest:
         raise InputError(
             f"The {what} has version {version}, and this program reads up to version {newest}; "
