@@ -1,0 +1,143 @@
+"""The paper's two experiments on the real prostate, over seeds and over what it leaves open."""
+
+from dataclasses import replace
+from functools import cache
+
+import cases
+import numpy as np
+from measure import spread, table, tally
+
+from superplan import Settings
+from superplan.paper.compare import after_sweeps
+from superplan.paper.experiments import reproduce
+from superplan.paper.published import EXPERIMENTS
+from superplan.planning.estimate import Estimator
+from superplan.planning.fixed_bounds import FixedBounds, Tuning
+from superplan.planning.monitor import Monitor
+from superplan.planning.search import Budget, search
+from superplan.planning.sweeps import iterates
+
+DEFAULT = Tuning()
+
+
+def relaxed(target, others):
+    """The default with the target's relaxation set, and the organs' and the body's scaled."""
+    return replace(
+        DEFAULT,
+        target_relaxation=target,
+        organ_relaxation=others * DEFAULT.organ_relaxation,
+        body_relaxation=others * DEFAULT.body_relaxation,
+    )
+
+
+VARIANTS = {
+    "Defaults": DEFAULT,
+    **{f"Target relaxation {r:g}": relaxed(r, 1) for r in (0.1, 0.25, 1.0)},
+    **{
+        f"Organ and body relaxations × {factor:g}": relaxed(DEFAULT.target_relaxation, factor)
+        for factor in (0.1, 3, 10)
+    },
+    "Every relaxation 1": replace(relaxed(1.0, 1), organ_relaxation=1.0, body_relaxation=1.0),
+    **{f"First step × {f:g}": replace(DEFAULT, step=f * DEFAULT.step) for f in (0.1, 0.5, 2, 4)},
+    **{f"Step ratio {ratio:g}": replace(DEFAULT, ratio=ratio) for ratio in (0.9, 0.999)},
+    "One perturbation a sweep": replace(DEFAULT, perturbations=1),
+    "Rows in raster order": replace(DEFAULT, shuffle=False),
+}
+PLAIN_GRID = [(t, others) for t in (0.05, 0.1, 0.25, 0.5, 1.0) for others in (0.01, 0.1, 0.3, 1, 3)]
+
+
+class Runs:
+    def __init__(self):
+        self.study = cases.prostate("davidi2014")
+        self.until_met = cache(self._until_met)
+
+    def _until_met(self, tuning, start, sweeps, seed, superiorize):
+        """The run that `superplan plan` makes, with a limit on its sweeps."""
+        case = self.study.case(start=start, seed=seed, superiorize=superiorize)
+        strategy, estimator, monitor = FixedBounds(case, tuning), Estimator(case), Monitor(None)
+        monitor.stage("sweeps")
+        run = iterates(case, strategy, estimator, np.full(case.art.matrix.shape[1], start))
+        outcome = search(case, run, strategy, estimator, Budget(sweeps, 0), monitor)
+        return _Result(outcome)
+
+    def plain_after(self, tuning, start, sweeps, seed):
+        case = self.study.case(start=start, seed=seed, superiorize=False)
+        return _Result(after_sweeps(case, tuning, sweeps, Monitor(None)))
+
+    def over_seeds(self, tuning, experiment, superiorize):
+        if not superiorize:  # Steps mean nothing to plain ART, so its runs can be shared.
+            steps = {name: getattr(DEFAULT, name) for name in ("step", "ratio", "perturbations")}
+            tuning = replace(tuning, **steps)
+        seeds = cases.SEEDS if tuning.shuffle else cases.SEEDS[:1]
+        return [
+            self.until_met(tuning, experiment.start, experiment.sweeps, seed, superiorize)
+            for seed in seeds
+        ]
+
+
+class _Result:
+    """What is kept of an outcome, without its dose."""
+
+    def __init__(self, outcome):
+        self.goals, self.sweeps = outcome.final.goals, outcome.best.record.number
+        self.met = all(result.status != "missed" for result in self.goals)
+        self.miss = sum(result.miss for result in self.goals)
+        self.variations = [sweep.total_variation for sweep in outcome.history]
+        self.variation = outcome.best.record.total_variation
+
+
+def report():
+    runs = Runs()
+    study = runs.study
+    parts = [reproduce(study.patient, study.protocol, Settings(), "paper", overwrite=True)]
+    for experiment in EXPERIMENTS:
+        parts += [f"Start at {experiment.start:g}, within {experiment.sweeps} sweeps:"]
+        parts += [_variants(runs, experiment), _best_plain(runs, experiment)]
+    return "\n\n".join(parts)
+
+
+def _variants(runs, experiment):
+    rows = []
+    for title, tuning in VARIANTS.items():
+        smooth, plain = (runs.over_seeds(tuning, experiment, on) for on in (True, False))
+        savings = []
+        for seed, (ours, theirs) in enumerate(zip(smooth, plain, strict=True)):
+            if len(theirs.variations) < ours.sweeps:
+                theirs = runs.plain_after(tuning, experiment.start, ours.sweeps, seed)
+            savings.append(100 * (1 - ours.variation / theirs.variations[ours.sweeps - 1]))
+        rows.append((title, *_verdicts(smooth), _verdicts(plain)[0], spread(savings)))
+    return table(("Setting", "TVS met", "At sweep", "Plain met", "TV lower by, %"), rows)
+
+
+def _verdicts(results):
+    sweeps = [result.sweeps for result in results if result.met]
+    return tally([result.met for result in results]), spread(sweeps) if sweeps else "–"
+
+
+def _best_plain(runs, experiment):
+    """Plain ART at its best relaxations on the first seed: the least miss, then the least TV."""
+    first = {
+        setting: runs.until_met(relaxed(*setting), experiment.start, experiment.sweeps, 0, False)
+        for setting in PLAIN_GRID
+    }
+    best = relaxed(*min(first, key=lambda setting: (first[setting].miss, first[setting].variation)))
+    rows = []
+    for title, tuning, superiorize in (
+        ("Plain, at its best", best, False),
+        ("TVS, at plain's best", best, True),
+        ("TVS, at the defaults", DEFAULT, True),
+    ):
+        results = runs.over_seeds(tuning, experiment, superiorize)
+        relaxations = (tuning.target_relaxation, tuning.organ_relaxation, tuning.body_relaxation)
+        values = zip(*([goal.value for goal in result.goals] for result in results), strict=True)
+        rows.append(
+            (
+                *(title, ", ".join(f"{value:g}" for value in relaxations), *_verdicts(results)),
+                *(f"{np.median(column):.1f}" for column in values),
+                spread([result.variation for result in results]),
+            )
+        )
+    metrics = [f"{result.goal.structure} {result.goal.metric}" for result in results[0].goals]
+    passed = tally([result.met for result in first.values()])
+    header = ("Run", "Relaxations", "Met", "At sweep", *metrics, "TV")
+    return f"Plain ART met the criteria at {passed} settings.\n\n{table(header, rows)}"
