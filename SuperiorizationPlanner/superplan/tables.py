@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from superplan.errors import InputError
 
@@ -30,6 +31,16 @@ def quoted(text: object) -> str:
     """A user's text for a message: on one line, and cut short if it is long."""
     shown = str(text).strip()
     return repr(shown if len(shown) <= 80 else shown[:77] + "...")
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook` for JSON. By itself, `json` keeps the last of two equal keys."""
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise InputError(f"The file gives {quoted(key)} twice; keep one of them.")
+        entries[key] = value
+    return entries
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

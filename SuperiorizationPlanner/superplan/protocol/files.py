@@ -13,7 +13,7 @@ from superplan.errors import InputError
 from superplan.protocol.goal_list import read_goal_list
 from superplan.protocol.model import Bound, Goal, Protocol, Target
 from superplan.protocol.parse import parse_dose, parse_goal, parse_goal_on
-from superplan.tables import parse_number, parse_whole, quoted, read_text
+from superplan.tables import parse_number, parse_whole, quoted, read_text, without_repeats
 
 __all__ = [
     "builtin_names",
@@ -49,7 +49,7 @@ def load_protocol(name_or_path: str | os.PathLike[str]) -> Protocol:
         )
     text = read_text(path)
     try:
-        content = json.loads(text, object_pairs_hook=_without_repeats)
+        content = json.loads(text, object_pairs_hook=without_repeats)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -153,15 +153,6 @@ def _check_format(content: object) -> None:
             f"The protocol is in version {version[1]} of the format, and this program reads up to "
             f"{VERSION}; update SuperiorizationPlanner."
         )
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    content: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in content:
-            raise InputError(f"The protocol gives {quoted(key)} twice; keep one of them.")
-        content[key] = value
-    return content
 
 
 def _entry(
