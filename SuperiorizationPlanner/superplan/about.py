@@ -4,3 +4,5 @@ __version__ = "0.1.0"
 
 PRODUCT = "SuperiorizationPlanner"
 RESEARCH_NOTICE = "For research only. Not for treating patients."
+# An export is put together in a hidden folder. One that a kill left is no part of any patient.
+STAGING_PREFIX = ".superplan-partial-"

@@ -56,6 +56,16 @@ def test_the_clean_scan_keeps_its_identity(tmp_path):
     assert identity.structure_set.sop_instance_uid == "2.25.4"
 
 
+def test_what_a_killed_export_left_is_passed_over(tmp_path):
+    folder = tmp_path / "patient"
+    write(folder, clean_scan())
+    write(
+        folder / ".superplan-partial-1a2b" / "old", [boost(ct_slices(), SOPInstanceUID="2.25.77")]
+    )
+    assert_clean(read_patient(folder))
+    assert_clean(read_patient(shutil.make_archive(tmp_path / "packed", "zip", folder)))
+
+
 def test_nested_folders_any_names_and_strays(tmp_path):
     for k, dataset in enumerate(clean_scan()):
         folder = tmp_path / f"é {k % 3}" / ("deep" * (k % 2))

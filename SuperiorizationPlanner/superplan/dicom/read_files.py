@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from superplan import limits
+from superplan.about import STAGING_PREFIX
 from superplan.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -80,6 +81,8 @@ class _Search:
         while waiting:
             folder = waiting.pop()
             for entry in self._list(folder, required=folder == root):
+                if entry.name.startswith(STAGING_PREFIX):
+                    continue
                 path = Path(entry.path)
                 try:
                     if entry.is_file():
@@ -122,7 +125,11 @@ class _Search:
             self.sources.append(source)  # Reported as damaged by whoever parses it.
             return
         self._count(len(archive.infolist()))
-        members = [member for member in archive.infolist() if not member.filename.endswith("/")]
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.filename.endswith("/") and STAGING_PREFIX not in member.filename
+        ]
         size = sum(member.file_size for member in members)
         self._expanded_bytes += size
         if self._expanded_bytes > limits.ZIP_BYTES or (

@@ -10,9 +10,9 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from superplan.about import STAGING_PREFIX
 from superplan.errors import InputError
 
-_STAGING_PREFIX = ".superplan-partial-"
 # In a staging folder, it lists the files that are being exchanged, for as long as that lasts.
 _JOURNAL = "exchange.json"
 # No write takes this long, so an older staging folder is that of a process that was killed.
@@ -88,7 +88,7 @@ def _places(folder: Path) -> tuple[Path, Path, str]:
     """The real folder, the nearest that exists, and how its staging folders' names begin."""
     # A folder that is reached through "missing/.." would never come to exist.
     target = Path(os.path.realpath(folder))
-    prefix = f"{_STAGING_PREFIX}{zlib.crc32(os.fsencode(target)):08x}-"
+    prefix = f"{STAGING_PREFIX}{zlib.crc32(os.fsencode(target)):08x}-"
     return target, _nearest_existing(target), prefix
 
 
@@ -139,7 +139,7 @@ def _discard(staging: Path) -> bool:
 
 def _remove_abandoned(home: Path, prefix: str) -> None:
     """Remove what killed processes left. Their exchanges cannot be undone once ours is made."""
-    for staging in list(home.glob(f"{_STAGING_PREFIX}*")):
+    for staging in list(home.glob(f"{STAGING_PREFIX}*")):
         with contextlib.suppress(OSError):
             superseded = staging.name.startswith(prefix) and (staging / _JOURNAL).exists()
             if superseded or time.time() - staging.stat().st_mtime > _ABANDONED_SECONDS:
