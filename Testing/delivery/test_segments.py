@@ -81,6 +81,7 @@ def test_more_segments_follow_the_map_more_closely():
         ((-100, 100), (-20, 20), MLC_120, "200 mm wide"),
         ((-20, 20), (150, 210), MLC_120, "past the MLC's leaves"),
         ((60, 90), (-20, 20), replace(MLC_120, max_overtravel_mm=50.0), "off axis"),
+        ((-10, 10), (-5, 10), replace(MLC_120, min_segment_area_cm2=4.0), "least segment of 4"),
     ],
 )
 def test_a_field_that_the_leaves_cannot_shape_is_refused(x_mm, y_mm, mlc, cause):

@@ -45,6 +45,17 @@ class Collimator:
         high = field.x_edges_mm[-1]
         self._left = low, min(low + mlc.max_span_mm, mlc.max_overtravel_mm, high - mlc.min_gap_mm)
         self._right = max(high - mlc.max_span_mm, -mlc.max_overtravel_mm, low), high
+        if not self.large_enough(self.opened(0.0)).all():
+            raise InputError(
+                f"The field at gantry {field.gantry_deg:g} is no larger than the MLC's least "
+                f"segment of {mlc.min_segment_area_cm2:g} cm2; choose another MLC, or plan "
+                "without sequencing."
+            )
+
+    def opened(self, weight: float) -> Apertures:
+        """One segment that opens the whole field."""
+        left, right = (np.full((1, len(self._pairs)), x) for x in self.field.x_edges_mm[[0, -1]])
+        return self.legal(Apertures(np.array([weight]), left, right))
 
     def by_pair(self, beamlet_map: Floats) -> Floats:
         return self._along_y @ beamlet_map / self._along_y.sum(axis=1, keepdims=True)

@@ -54,7 +54,7 @@ def _trial(collimator: Collimator, fluence: Floats, rung: int) -> Trial:
     leak = collimator.mlc.transmission
     wanted = np.maximum(ideal - leak * row_complexity(ideal).max(), 0) / (1 - leak)
     edges = collimator.field.x_edges_mm
-    apertures = _opened(collimator, float(wanted.mean()))
+    apertures = collimator.opened(float(wanted.mean()))
     if rung:
         step = max(wanted.max() / LEVELS[rung], collimator.least_weight)
         weights, first, end = decompose(np.rint(wanted / step).astype(np.int64))
@@ -69,10 +69,3 @@ def _trial(collimator: Collimator, fluence: Floats, rung: int) -> Trial:
     seen = ndimage.gaussian_filter(lack, BLUR_MM / (edges[1] - edges[0]), mode="constant")
     cells = collimator.by_pair(collimator.field.open.astype(np.float64)).sum()
     return Trial(apertures, float(np.sqrt(np.square(seen).sum() / cells)))
-
-
-def _opened(collimator: Collimator, weight: float) -> Apertures:
-    """One segment that opens the whole field."""
-    pairs = np.ones((1, len(collimator.by_pair(collimator.field.open.astype(np.float64)))))
-    left, right = collimator.field.x_edges_mm[[0, -1]]
-    return collimator.legal(Apertures(np.array([weight]), left * pairs, right * pairs))
