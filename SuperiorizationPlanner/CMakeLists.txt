@@ -176,6 +176,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/planning/assess.py
   superplan/planning/cache.py
   superplan/planning/case.py
+  superplan/planning/checks.py
   superplan/planning/deliver.py
   superplan/planning/demands.py
   superplan/planning/estimate.py

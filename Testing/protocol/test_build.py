@@ -115,3 +115,13 @@ def test_ordinary_protocols_are_not_questioned():
     ablative = make_protocol(targets=[("PTV", 54)], goals=["PTV: Dmax < 140%"], fractions=3)
     for protocol in (ablative, *map(load_protocol, builtin_names())):
         assert protocol_warnings(protocol) == ()
+
+
+def test_goals_added_to_bounds_are_said_not_to_steer():
+    paper = load_protocol("davidi2014")
+    (note,) = draft_protocol(paper, goals=["Bladder: Dmean <= 30 Gy"])[1]
+    assert "do not steer" in note
+    assert not draft_protocol(paper, goals=["Bladder: Dmean"])[1]
+    assert not draft_protocol(PROSTATE, goals=["Bladder: Dmean <= 30 Gy"])[1]
+    rescaled = draft_protocol(paper, targets=[("PTV_70", 70)])[1]
+    assert not any("steer" in note for note in rescaled)

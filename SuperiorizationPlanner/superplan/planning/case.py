@@ -19,6 +19,7 @@ from superplan.fields.place import place_fields
 from superplan.patient import raster
 from superplan.patient.model import Patient
 from superplan.planning.cache import Cache
+from superplan.planning.checks import check_bounds, outside_body
 from superplan.planning.rows import Rows, Surroundings, structure_rows, tissue_rows
 from superplan.planning.settings import Settings
 from superplan.protocol.match import resolve
@@ -108,11 +109,18 @@ def prepare(
     around = kept("surroundings", names, lambda: [Surroundings(target) for target in targets])
     named = {*names, *(goal.structure for goal in protocol.goals)}
     named |= {bound.structure for bound in protocol.bounds if bound.structure != patient.body}
+    drawn = [name for name in samples if name in named and len(samples[name].cc)]
+    organs = [name for name in drawn if name not in (*names, patient.body)]
+    lost, organ_warnings = outside_body(model, samples, organs)
+    samples = {name: points for name, points in samples.items() if name not in lost}
+    drawn = [name for name in drawn if name not in lost]
+    bound_warnings = check_bounds(protocol, set(drawn) - {patient.body})
+    warnings = (*match_warnings, *coverage_warnings, *bound_warnings, *model_warnings)
+
     rows: dict[str | None, Rows] = {}
-    for name in patient.names:
-        if name in named and name in samples and len(samples[name].cc):
-            pick = partial(structure_rows, patient.structure(name), samples[name], around)
-            rows[name] = kept(("rows", name), names, partial(pick, name in names))
+    for name in drawn:
+        pick = partial(structure_rows, patient.structure(name), samples[name], around)
+        rows[name] = kept(("rows", name), names, partial(pick, name in names))
     body = patient.structure(patient.body)
     rows[None] = kept("tissue", key, partial(tissue_rows, body, model.grid, in_targets, around))
     check_matrix_size(sum(len(part.cc) for part in rows.values()), fields)
@@ -144,7 +152,7 @@ def prepare(
         tissue=blocks[None],
         art=art,
         unit=protocol.prescription_gy / open_gy,
-        warnings=(*patient.warnings, *match_warnings, *coverage_warnings, *model_warnings),
+        warnings=(*patient.warnings, *warnings, *organ_warnings),
     )
 
 

@@ -5,6 +5,7 @@ then follow the change that it asks of the fluence.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -19,6 +20,7 @@ from superplan.planning.case import Case
 from superplan.planning.demands import misses
 from superplan.planning.estimate import Estimator
 from superplan.planning.monitor import Monitor
+from superplan.planning.result import StopReason
 from superplan.planning.search import Budget, Outcome, search
 from superplan.planning.sweeps import Iterate, Strategy, record
 from superplan.solver.tv import TotalVariation
@@ -62,7 +64,17 @@ def deliver(
             outcomes.append(search(case, run, strategy, estimator, BUDGET, monitor))
             if monitor.stopped or _met(outcomes[-1]) >= _met(ideal):
                 break
-    return min(outcomes, key=lambda outcome: misses(case, outcome.final))
+    best = min(outcomes, key=lambda outcome: misses(case, outcome.final))
+    return replace(best, stop_reason=_reason(ideal.stop_reason, best.stop_reason, monitor.stopped))
+
+
+def _reason(ideal: StopReason, segments: StopReason, stopped: bool) -> StopReason:
+    """The whole run's. The segments' own budget is not the user's limit on sweeps."""
+    if segments == "goals_met" and ideal != "stopped":
+        return segments
+    if stopped:
+        return "stopped"
+    return "no_progress" if ideal == "goals_met" else ideal
 
 
 def _met(outcome: Outcome) -> set[int]:

@@ -1,5 +1,6 @@
 """Conformity and homogeneity of the dose in each target."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,7 +27,7 @@ def indices(protocol: Protocol, dose: Dose, dvhs: Mapping[str, Dvh]) -> tuple[In
                 target.structure,
                 conformity=float(isodose_cc / volume_cc),
                 paddick=float(covered_cc**2 / (volume_cc * isodose_cc)) if covered_cc else 0.0,
-                homogeneity=(d2 - d98) / d50 if d50 else 0.0,
+                homogeneity=(d2 - d98) / d50 if d50 else math.nan,
             )
         )
     return tuple(found)

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from superplan.delivery.model import Delivery
 from superplan.dvh.histogram import Dvh
 from superplan.dvh.judge import goal_point, judge
 from superplan.errors import InputError
 from superplan.grid import Dose
+from superplan.planning.checks import sequencing_warnings
 from superplan.planning.indices import indices
 from superplan.planning.result import Normalisation, Plan
 from superplan.protocol.match import candidates
@@ -30,7 +32,8 @@ def normalise(plan: Plan, point: str) -> Plan:
             f"normalise to one of {', '.join(map(quoted, plan.dvhs))}."
         )
     goal, dvh = replace(goal, structure=names[0]), plan.dvhs[names[0]]
-    if goal.limit is None or not dvh.defines(goal.metric):
+    too_large = goal.unit == "cc" and (goal.limit or 0) > dvh.volume_cc
+    if goal.limit is None or too_large or not dvh.defines(goal.metric):
         raise InputError(
             f"{quoted(point)} is no point of that DVH; write one like 'PTV: D95% = 79.2 Gy'."
         )
@@ -46,15 +49,17 @@ def normalise(plan: Plan, point: str) -> Plan:
             f"Normalising would take {now_gy:.2f} Gy to {wanted_gy:.2f} Gy, which is too far; "
             "check the point, or plan again with another prescription."
         )
-    upper = goal.sense == "<=" or any(
-        replace(other, sense=goal.sense, priority=goal.priority) == goal and other.sense == "<="
-        for other in plan.protocol.goals
-        if other.limit is not None
-    )
-    factor = wanted_gy / now_gy * (1 - _NUDGE if upper else 1 + _NUDGE)
+    nudge = -_NUDGE if goal.sense == "<=" else _NUDGE
+    factors = (wanted_gy / now_gy * (1 + side * nudge) for side in (1, -1))
+    factor = max(factors, key=partial(_goals_met, plan))
     text = f"{goal.structure}: {re.sub('[<>]=', '=', goal.text)}"
     before = plan.normalisation.factor if plan.normalisation else 1.0
     return replace(_scaled(plan, factor), normalisation=Normalisation(text, before * factor))
+
+
+def _goals_met(plan: Plan, factor: float) -> int:
+    results = judge(plan.protocol, _scaled_dvhs(plan.dvhs, factor))
+    return sum(result.status == "met" for result in results)
 
 
 def _scaled(plan: Plan, factor: float) -> Plan:
@@ -74,7 +79,7 @@ def _scaled(plan: Plan, factor: float) -> Plan:
         replace(new, competing=old.competing) if new.status == "missed" else new
         for new, old in zip(judge(plan.protocol, dvhs), plan.goals, strict=True)
     )
-    return replace(
+    scaled = replace(
         plan,
         fluence=tuple(factor * map_ for map_ in plan.fluence),
         dose=dose,
@@ -85,6 +90,8 @@ def _scaled(plan: Plan, factor: float) -> Plan:
         deliveries=deliveries,
         ideal_dvhs=_scaled_dvhs(plan.ideal_dvhs, factor),
     )
+    outdated = set(sequencing_warnings(plan)) - set(sequencing_warnings(scaled))
+    return replace(scaled, warnings=tuple(w for w in plan.warnings if w not in outdated))
 
 
 def _scaled_dvhs(dvhs: Mapping[str, Dvh], factor: float) -> dict[str, Dvh]:

@@ -10,6 +10,7 @@ from superplan.patient.model import Patient
 from superplan.planning.assess import all_dvhs
 from superplan.planning.cache import Cache
 from superplan.planning.case import Case, prepare
+from superplan.planning.checks import sequencing_warnings
 from superplan.planning.deliver import collimators_for, deliver
 from superplan.planning.estimate import Estimator
 from superplan.planning.fixed_bounds import FixedBounds, Tuning
@@ -64,15 +65,15 @@ def plan(
             strategy = Pursuit(case, COLD)
         delivered = deliver(case, collimators, ideal, strategy, estimator, monitor)
     result = finish(case, ideal, monitor, delivered)
-    return replace(result, goals=strategy.explain(result.goals))
+    warnings = (*result.warnings, *sequencing_warnings(result))
+    return replace(result, goals=strategy.explain(result.goals), warnings=warnings)
 
 
 def finish(case: Case, ideal: Outcome, monitor: Monitor, delivered: Outcome | None = None) -> Plan:
     """The plan for a search's outcome. Its history is that of the ideal fluence."""
     monitor.stage("final dose")
     outcome = delivered or ideal
-    final = outcome.final
-    reason = "stopped" if ideal.stop_reason == "stopped" else outcome.stop_reason
+    final, reason = outcome.final, outcome.stop_reason
     dvhs = all_dvhs(case, final)
     warnings = list(case.warnings)
     if final.hot_spot_gy > 0:

@@ -1,7 +1,7 @@
 """Everything about a run that is neither the patient nor the protocol."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -16,6 +16,7 @@ from superplan.machine.density import (
     curve_to_dict,
     default_density_curve,
 )
+from superplan.tables import quoted
 
 _LENGTHS = {
     "beamlet_mm": ("The beamlet width in mm", 2.0, 20.0),
@@ -27,6 +28,12 @@ _COUNTS = {
     "improve_sweeps": ("The number of improving sweeps", 0, 100_000),
     "max_segments": ("The limit on segments", 1, 5000),
     "seed": ("The seed", 0, 2**32 - 1),
+}
+_KINDS: dict[str, tuple[type, str]] = {
+    "gantry_deg": (Iterable, "a list of angles"),
+    "beam": (Beam, "the result of load_beam"),
+    "density_curve": (DensityCurve, "the result of load_density_curve"),
+    "density_overrides": (Mapping, "a dictionary of densities by structure name"),
 }
 
 
@@ -50,6 +57,9 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        for name, (kind, remedy) in _KINDS.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} is {quoted(getattr(self, name))}; give {remedy}.")
         clean: dict[str, object] = {
             name: _number(getattr(self, name), *rule) for name, rule in _LENGTHS.items()
         }

@@ -43,7 +43,13 @@ def draft_protocol(
     """`make_protocol`, with one sentence for each thing that was assumed or changed."""
     typed = tuple(t if isinstance(t, Target) else Target(*t) for t in targets)
     protocol, notes = _retarget(base, typed) if base else (Protocol("Typed goals", typed), ())
+    known = protocol.goals
     protocol = _add_goals(protocol, [goals] if isinstance(goals, str) else goals)
+    if base and base.bounds and any(g.sense and g not in known for g in protocol.goals):
+        notes += (
+            f"The protocol {quoted(base.name)} plans from dose bounds, so the added goals are "
+            "judged but do not steer the fluence.",
+        )
     if defaults := _default_goals(protocol):
         protocol = replace(protocol, goals=(*defaults, *protocol.goals))
         notes += (f"Default target goals were added: {'; '.join(map(str, defaults))}.",)
