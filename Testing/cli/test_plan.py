@@ -116,6 +116,19 @@ def test_a_limit_that_was_not_evaluated_is_no_success(dicom, tmp_path, goal, sta
     assert [entry["met"] for entry in summary(tmp_path)["goals"]] == [True, True, None]
 
 
+def test_a_sequenced_plan_prints_its_segments_apart_from_the_ideal_figures(
+    dicom, planned, tmp_path
+):
+    ran = superplan("plan", dicom, "--out", tmp_path, "--target", "PTV=60", "--sequence", *QUICK)
+    beams = pydicom.dcmread(tmp_path / "rtplan.dcm")
+    segments = sum(beam.NumberOfControlPoints // 2 for beam in beams.BeamSequence)
+    mu = sum(beam.BeamMeterset for beam in beams.FractionGroupSequence[0].ReferencedBeamSequence)
+    assert f"Segments: {segments}. MU per fraction: {mu:.1f}." in ran.out
+    assert f"Ideal fluence, before sequencing. Sweeps: {summary(tmp_path)['sweeps']}." in ran.out
+    assert "ideal fluence" in summary(tmp_path)["note"]
+    assert "Segments" not in planned[1].out and summary(planned[0])["note"] is None
+
+
 def request(dicom, options):
     return read_request(parse_arguments(["plan", str(dicom), "--out", "o", *shlex.split(options)]))
 

@@ -87,10 +87,24 @@ def test_the_goal_table_gives_each_verdict_in_words():
     assert ["PTV", "V20Gy ≥ 95%", "1", "100.00%", "✓ Met"] in page.rows
     assert ["Bowel", "Dmax ≤ 50 Gy", "1", "–", "Absent"] in page.rows
     assert "✗ Missed by 0.0003%Competes with PTV V20Gy ≥ 95%" in page.text
-    assert "✗ Goals met: 1 of 3; 1 missed, 1 not evaluated." in page.text
+    assert "✗ Goals met: 1 of 4; 1 missed, 2 not evaluated." in page.text
     assert "not judged: Bowel" in page.text
     assert "✓ Goals met: 1 of 1." in Page(hand_plan(goals=goals[:1])).text
     assert "No goal was judged." in Page(hand_plan(goals=goals[3:])).text
+
+
+def test_a_limit_on_an_absent_organ_keeps_the_verdict_from_being_a_pass():
+    met = Goal("PTV", Metric("V", 20, "Gy"), ">=", 95, "%")
+    page = Page(hand_plan(goals=(met, Goal("Rectun", Metric("Dmax"), "<=", 50, "Gy"))))
+    assert "? Goals met: 1 of 2; 1 not evaluated." in page.text
+    assert ("class", "banner met") not in page.attributes
+    reported = Page(hand_plan(goals=(met, Goal("Rectun", Metric("Dmax"), None, None, "Gy"))))
+    assert ("class", "banner met") in reported.attributes
+
+
+def test_a_sequenced_plan_says_whose_sweeps_it_counts():
+    assert "3 of the ideal fluence; the run ended" in Page(hand_plan(sequenced=True)).text
+    assert "3; the run ended" in Page(hand_plan()).text
 
 
 def test_ideal_fluence_says_that_it_is_not_deliverable():

@@ -11,6 +11,7 @@ from superplan.cli.terminal import ProgressBar, Status, print_table, printable, 
 from superplan.dvh.judge import GoalResult
 from superplan.errors import InputError
 from superplan.output.export import check_destination, export
+from superplan.output.summary import totals
 from superplan.planning import run as planning
 from superplan.planning.normalise import normalise
 from superplan.planning.progress import Update
@@ -90,11 +91,13 @@ def _print_result(plan: Plan, folder: str) -> None:
     if plan.normalisation:
         point, factor = plan.normalisation.point, plan.normalisation.factor
         print(printable(f"Normalised to {point}, by a factor of {factor:.4f}."))
-    print(
-        f"{_tally(plan.goals)}. Sweeps: {plan.sweeps}. Total variation: {plan.total_variation:.1f}."
-    )
+    solver = f"Sweeps: {plan.sweeps}. Total variation: {plan.total_variation:.1f}."
     if plan.deliveries:
-        print(f"Segments: {sum(len(delivery.segments) for delivery in plan.deliveries)}.")
+        segments, mu = totals(plan)
+        print(f"{_tally(plan.goals)}. Segments: {segments}. MU per fraction: {mu:.1f}.")
+        print(f"Ideal fluence, before sequencing. {solver}")
+    else:
+        print(f"{_tally(plan.goals)}. {solver}")
     print(printable(f"The results are in {folder}; open report.html."))
     print(RESEARCH_NOTICE)
 

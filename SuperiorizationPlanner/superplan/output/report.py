@@ -140,8 +140,9 @@ def _fluence(plan: Plan, fields: Sequence[FieldFacts]) -> list[Html]:
 def _convergence(plan: Plan) -> list[Html]:
     if not plan.history:
         return []
+    subject = "the ideal fluence’s dose, before sequencing" if is_sequenced(plan) else "the dose"
     note = (
-        "From the solver’s own estimate of the dose. "
+        f"From the solver’s own estimate of {subject}. "
         "Proximity is the root mean square violation of its bounds."
     )
     return [figures.convergence_charts(plan), element("p", note, css="note")]

@@ -20,10 +20,10 @@ from superplan.protocol.checks import fractions_text
 _SIGNS = {"met": "✓ ", "missed": "✗ ", "not-evaluated": "? "}
 _LYING = {"S": "supine", "P": "prone", "DR": "right decubitus", "DL": "left decubitus"}
 _STOP_REASONS = {
-    "goals_met": "ended with the goals met",
+    "goals_met": "ended with the judged goals met",
     "max_sweeps": "ended at the limit",
     "no_progress": "ended for lack of progress",
-    "stopped": "stopped by the user",
+    "stopped": "was stopped by the user",
 }
 
 
@@ -108,17 +108,18 @@ def banners(plan: Plan) -> list[Html]:
 
 def _verdict(plan: Plan) -> Html:
     counts = Counter(result.status for result in plan.goals if result.goal.limit is not None)
-    met, due = counts["met"], counts.total() - counts["absent"]
-    if not due:
-        lead, css = "No goal was judged.", ""
-    elif met == due:
+    met, missed, due = counts["met"], counts["missed"], counts.total()
+    if not met + missed:
+        lead, css = "No goal was judged.", "caution"
+    elif plan.all_goals_met:
         lead, css = f"✓ Goals met: {met} of {due}.", "met"
     else:
-        faults = ((counts["missed"], "missed"), (counts["not-evaluated"], "not evaluated"))
+        faults = ((missed, "missed"), (due - met - missed, "not evaluated"))
         failed = ", ".join(f"{count} {what}" for count, what in faults if count)
-        lead, css = f"✗ Goals met: {met} of {due}; {failed}.", "missed"
+        sign, css = ("✗", "missed") if missed else ("?", "caution")
+        lead = f"{sign} Goals met: {met} of {due}; {failed}."
     absent = dict.fromkeys(r.goal.structure for r in plan.goals if r.status == "absent")
-    rest = f" Missing or empty, so not judged: {', '.join(absent)}."
+    rest = f" Missing, empty or outside the body, so not judged: {', '.join(absent)}."
     return element("p", element("b", lead), rest if absent else "", css=f"banner {css}")
 
 
@@ -242,6 +243,8 @@ def settings(plan: Plan) -> list[tuple[str, str]]:
     limits = f"{chosen.max_sweeps} sweeps"
     limits += "" if bounds else f", {chosen.improve_sweeps} to improve"
     limits += f", {chosen.max_segments} segments" if is_sequenced(plan) else ""
+    ending = _STOP_REASONS[plan.stop_reason] + (" before normalising" if plan.normalisation else "")
+    ideal = " of the ideal fluence" if is_sequenced(plan) else ""
     leaves = [("MLC", f"{mlc.name}, {mlc.transmission:.1%} transmission")]
     return [
         ("Beam", f"{beam.name} ({beam.energy_mv:g} MV, TPR20/10 {beam.tpr_20_10:.3f})"),
@@ -253,12 +256,12 @@ def settings(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("Bounds", join(bounds) or "From the goals"),
         ("Dose", f"Pencil beam, {chosen.grid_mm:g} mm grid, within {plan.patient.body}"),
-        ("Sweeps", f"{plan.sweeps}, {_STOP_REASONS[plan.stop_reason]}"),
+        ("Sweeps", f"{plan.sweeps}{ideal}; the run {ending}"),
         ("Density curve", chosen.density_curve.name),
         ("Limits", limits),
         ("Overrides", overrides or "None"),
         ("Start", f"Intensity {chosen.start:g}, seed {chosen.seed}"),
         ("Beamlets", f"{chosen.beamlet_mm:g} mm"),
-        ("Total variation", f"{plan.total_variation:.1f}"),
+        ("Total variation", f"{plan.total_variation:.1f}{ideal}"),
         *(leaves if is_sequenced(plan) else []),
     ]

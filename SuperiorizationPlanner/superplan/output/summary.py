@@ -20,6 +20,7 @@ from superplan.protocol.model import Metric
 
 FORMAT = "superplan-summary"
 VERSION = 1
+_IDEAL_NOTE = "sweeps, total_variation and history are the ideal fluence's, before sequencing."
 
 STATISTICS = (
     Metric("Dmin"),
@@ -48,6 +49,7 @@ def summary(plan: Plan) -> dict[str, Any]:
         "sequenced": sequenced,
         "segments": segments if sequenced else None,
         "mu_per_fraction": mu_per_fraction if sequenced else None,
+        "note": _IDEAL_NOTE if sequenced else None,
         "sweeps": plan.sweeps,
         "total_variation": plan.total_variation,
         "stop_reason": plan.stop_reason,
