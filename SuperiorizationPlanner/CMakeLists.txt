@@ -124,6 +124,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/dose/nyholm.py
   superplan/dose/paths.py
   superplan/dose/size.py
+  superplan/dose/threads.py
   superplan/dose/view.py
   superplan/dvh/__init__.py
   superplan/dvh/cells.py

@@ -1,5 +1,6 @@
 """The final dose, probes and their matrix, density, and the limits on size."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from superplan import accel
 from superplan.dose import size
 from superplan.dose.kernel import kernel_of
 from superplan.dose.matrix import matrix_entries
+from superplan.dose.medium import dose_grid
 from superplan.errors import InputError
 from superplan.fields.model import to_vector
 from superplan.fields.place import place_fields
@@ -171,8 +173,11 @@ def test_refusals():
 
 def test_too_large_a_grid_is_refused_with_a_spacing_that_fits():
     huge = replace(tank(), structures=(box("Body", (-1500, -1500, -15), (1500, 1500, 15)),))
-    with pytest.raises(InputError, match=r"grid_mm\) to 2\.1 mm"):
+    with pytest.raises(InputError, match="grid_mm") as refusal:
         model_of(huge, [square(20, (0, 0, 0))], grid_mm=1)
+    advised_mm = float(re.findall(r"([\d.]+) mm or more", str(refusal.value))[0])
+    voxels = np.prod(dose_grid(huge, {}, (0, 0, 0), advised_mm).shape)
+    assert 0.7 * size.MAX_VOXELS < voxels <= size.MAX_VOXELS
 
 
 def test_too_large_a_matrix_is_refused(model):

@@ -22,5 +22,4 @@ class Reader:
     def add(self, planes: Floats, dose: Floats) -> None:
         """Add to each voxel's dose, from the result of `View.convolve`."""
         blurred = self._lookup @ planes.reshape(-1, planes.shape[-1])
-        blurred *= self._weights
-        dose += self._gain * (blurred @ np.ones(planes.shape[-1], dtype=np.float32))
+        dose += self._gain * np.einsum("ij,ij->i", blurred, self._weights)

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from superplan.arrays import Floats, Ints
+from superplan.dose.threads import in_threads
 from superplan.dose.view import View, depth_level
 from superplan.fields.model import Field
 
@@ -43,7 +44,8 @@ def influence(
     room = matrix_entries(len(points_lps), [view.field for view in views])
     data, indices = np.empty(room, dtype=np.float32), np.empty(room, dtype=np.int32)
     starts = np.zeros(len(points_lps) + 1, dtype=np.int32)
-    for start in range(0, len(points_lps), step):
+
+    def from_row(start: int) -> tuple[int, Ints, Floats, Ints]:
         part = slice(start, start + step)
         values = np.zeros((len(share[part]), ends[-1]), dtype=np.float32)
         columns = np.empty(values.shape, dtype=np.int32)
@@ -51,9 +53,12 @@ def influence(
             rows, found, where = block.entries(points_lps[part], level[part], share[part])
             values[rows, low:high], columns[rows, low:high] = found, where
         kept = values > 0
-        starts[1:][part] = starts[start] + np.cumsum(np.count_nonzero(kept, axis=1))
-        filled = slice(starts[start], starts[start + len(kept)])
-        data[filled], indices[filled] = values[kept], columns[kept]
+        return start, np.count_nonzero(kept, axis=1), values[kept], columns[kept]
+
+    for start, counts, values, columns in in_threads(from_row, range(0, len(points_lps), step)):
+        starts[start + 1 :][:step] = starts[start] + np.cumsum(counts)
+        filled = slice(starts[start], starts[start] + len(values))
+        data[filled], indices[filled] = values, columns
     for array in (data, indices):
         array.resize(int(starts[-1]), refcheck=False)
     return sparse.csr_array((data, indices, starts), shape=(len(points_lps), firsts[-1]))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from superplan.arrays import Floats, Mask, Vector
 from superplan.errors import InputError
@@ -69,9 +70,9 @@ def build_medium(
     ct, outline = patient.ct, patient.structure(patient.body)
     grid_x, grid_y, grid_z = grid.axes
     (x, x_pad, columns), (y, y_pad, rows) = _window(ct.x_mm, grid_x), _window(ct.y_mm, grid_y)
-    x_mean, y_mean = _overlaps(grid_x, x).T, _overlaps(grid_y, y)
+    x_mean, y_mean = _overlaps(grid_x, x), _overlaps(grid_y, y)
     z_mean = _overlaps(grid_z, np.asarray(ct.z_mm), endless=True)
-    slices = np.flatnonzero(z_mean.any(axis=0))
+    slices = np.unique(z_mean.indices)
     pixel_cc = (ct.x_mm[1] - ct.x_mm[0]) * (ct.y_mm[1] - ct.y_mm[0]) / 1000
     # Indexed by a 16-bit number's bits, which is several times faster than interpolating.
     lookup = curve.density(np.arange(2**16, dtype=np.uint16).view(np.int16)).astype(np.float32)
@@ -90,13 +91,13 @@ def build_medium(
             inside = raster.mask_on_axes(patient.structure(name), x, y, z)
             density[inside] = value
             from_ct &= ~inside
-        planes.append(y_mean @ density @ x_mean)
+        planes += [(x_mean @ (y_mean @ plane).T).T for plane in density]
         from_ct &= hu >= int(min(METAL_HU, curve_end_hu))
         k, j, i = np.unravel_index(np.flatnonzero(from_ct), hu.shape)
         cc = pixel_cc * np.diff(_edges(ct.z_mm))[part[k]]
         dense.append(np.column_stack([x[i], y[j], z[k], cc, hu[k, j, i]]))
 
-    density = np.tensordot(z_mean[:, slices], np.concatenate(planes), axes=1)
+    density = (z_mean[:, slices] @ np.reshape(planes, (len(slices), -1))).reshape(grid.shape)
     body, found = raster.mask(outline, grid), np.concatenate(dense)
     if not body.any():
         raise InputError(
@@ -129,13 +130,13 @@ def _edges(centres: Floats) -> Floats:
     return (padded[1:] + padded[:-1]) / 2
 
 
-def _overlaps(to_mm: Floats, from_mm: Floats, endless: bool = False) -> Floats:
+def _overlaps(to_mm: Floats, from_mm: Floats, endless: bool = False) -> sparse.csr_array:
     """The share of each new cell that each old one fills. If `endless`, the end cells go on."""
     new, old = _edges(to_mm), _edges(from_mm)
     if endless:
         old[[0, -1]] = -np.inf, np.inf
     shared = np.minimum(new[1:, None], old[1:]) - np.maximum(new[:-1, None], old[:-1])
-    return (np.maximum(shared, 0) / np.diff(new)[:, None]).astype(np.float32)
+    return sparse.csr_array(np.maximum(shared, 0) / np.diff(new)[:, None], dtype=np.float32)
 
 
 def _grown(mask: Mask) -> Mask:

@@ -13,6 +13,7 @@ from superplan.dose.kernel import kernel_of
 from superplan.dose.matrix import influence
 from superplan.dose.medium import build_medium, dose_grid
 from superplan.dose.size import check_grid_size
+from superplan.dose.threads import in_threads
 from superplan.dose.view import View, Weights, level_depth_mm
 from superplan.errors import InputError
 from superplan.fields.model import Field
@@ -57,20 +58,27 @@ class DoseModel:
         kernel = kernel_of(beam)
         weights = Weights(kernel, *_distances_mm(fields, points, beam))
         tracer = Tracer(self.grid, self.medium.density, self._columns)
-        self._views = [View(f, kernel, weights, points, z, tracer.depth_mm(f)) for f in fields]
+        self._views = list(
+            in_threads(lambda f: View(f, kernel, weights, points, z, tracer.depth_mm(f)), fields)
+        )
         self._latest: list[tuple[Floats, Floats] | None] = [None] * len(fields)
 
     def dose(self, maps: Sequence[Floats]) -> Dose:
         """The final dose, with no cut-off of the kernel. It is zero outside the body."""
         reader = accel.loops("superplan.dose.gather").Reader
         columns, slices = (index.astype(np.int32) for index in np.nonzero(self._scored))
-        values = np.zeros(len(columns), dtype=np.float32)
-        for view, planes in zip(self._views, self._convolved(maps), strict=True):
-            for start in range(0, len(values), _VOXELS_AT_ONCE):
-                part = slice(start, start + _VOXELS_AT_ONCE)
-                reader(view, columns[part], slices[part]).add(planes, values[part])
+        convolved = self._convolved(maps)
+
+        def from_voxel(start: int) -> Floats:
+            part = slice(start, start + _VOXELS_AT_ONCE)
+            values = np.zeros(len(columns[part]), dtype=np.float32)
+            for view, planes in zip(self._views, convolved, strict=True):
+                reader(view, columns[part], slices[part]).add(planes, values)
+            return values
+
+        parts = list(in_threads(from_voxel, range(0, len(columns), _VOXELS_AT_ONCE)))
         gy = np.zeros(self.grid.shape, dtype=np.float32)
-        gy.reshape(len(gy), -1)[slices, self._columns[columns]] = values
+        gy.reshape(len(gy), -1)[slices, self._columns[columns]] = np.concatenate(parts)
         return Dose(self.grid, gy)
 
     def probe(self, points_lps: Floats) -> "Probe":
@@ -151,7 +159,7 @@ def _distances_mm(fields: Sequence[Field], points_lps: Floats, beam: Beam) -> tu
     head_mm = max(beam.jaw_x_distance_mm, beam.jaw_y_distance_mm, beam.mlc.source_distance_mm)
     ends = []
     for field in fields:
-        distance_mm = (field.source_lps - points_lps) @ np.array(field.z_axis_lps)
+        distance_mm = ((field.source_lps - points_lps) * field.z_axis_lps).sum(axis=1)
         if distance_mm.min() <= head_mm:
             raise InputError(
                 f"At gantry {field.gantry_deg:g} the body reaches into the collimator; "

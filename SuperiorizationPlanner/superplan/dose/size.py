@@ -26,7 +26,7 @@ def check_matrix_size(rows: int, fields: Sequence[Field]) -> None:
 def check_grid_size(grid: Grid, field_count: int) -> None:
     voxels, limit = math.prod(grid.shape), min(MAX_VOXELS, MAX_VOXEL_FIELDS // field_count)
     if voxels > limit:
-        enough_mm = math.ceil(10.2 * grid.spacing_mm[0] * (voxels / limit) ** (1 / 3)) / 10
+        enough_mm = math.ceil(10.5 * grid.spacing_mm[0] * (voxels / limit) ** (1 / 3)) / 10
         raise InputError(
             f"The dose grid would have {voxels / 1e6:,.0f} million voxels, and the limit for this "
             f"number of fields is {limit / 1e6:,.0f} million; set the grid spacing (grid_mm) to "

@@ -18,6 +18,8 @@ FINE_MARGIN_MM = 12.0
 DISTANCE_STEP_MM = 10.0
 DEPTH_LEVELS = 2048
 LEVELS_PER_ROOT_MM = 64.0
+# BLAS keeps so many multiplications on one thread. Its others spin while they wait.
+_SMALL_PRODUCT = 200_000
 
 
 class Geometry(NamedTuple):
@@ -125,8 +127,13 @@ class View:
             raise ValueError("The fluence map is not finite.")
         output = self.output.repeat(parts[0], axis=0).repeat(parts[1], axis=1)
         along_y, along_x = (self._spread(side, int(parts[side])) for side in (0, 1))
-        planes = along_x @ (along_y @ (fluence * output).astype(np.float32)).transpose(0, 2, 1)
-        return np.ascontiguousarray(planes.transpose(1, 2, 0))
+        half = (fluence * output).T.astype(np.float32) @ along_y.transpose(0, 2, 1)
+        planes = np.empty((*self.plane_shape, len(half)), dtype=np.float32)
+        step = max(_SMALL_PRODUCT // half[0].size, 2)
+        for start in range(0, len(planes), step):
+            part = slice(start, start + step)
+            planes[part] = (along_x[:, part] @ half).transpose(1, 2, 0)
+        return planes
 
     def _spread(self, side: int, parts: int) -> Floats:
         if (side, parts) not in self._spreads:

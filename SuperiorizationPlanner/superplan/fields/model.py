@@ -42,10 +42,11 @@ class Field:
 
     def project(self, points_lps: Floats) -> tuple[Floats, Floats, Floats]:
         """X and Y on the isocentre plane of (n, 3) points, and their distance along the axis."""
-        offsets = points_lps - np.array(self.isocenter_lps)
-        distance_mm = self.source_distance_mm - offsets @ np.array(self.z_axis_lps)
+        axes = np.array([self.x_axis_lps, self.y_axis_lps, self.z_axis_lps])
+        # Not `@`: BLAS would wake its threads for this, and they spin on a busy machine.
+        x_mm, y_mm, z_mm = np.einsum("ij,nj->in", axes, points_lps - np.array(self.isocenter_lps))
+        distance_mm = self.source_distance_mm - z_mm
         scale = self.source_distance_mm / distance_mm
-        x_mm, y_mm = (offsets @ np.array(axis) for axis in (self.x_axis_lps, self.y_axis_lps))
         return x_mm * scale, y_mm * scale, distance_mm
 
 
