@@ -49,7 +49,7 @@ def _target_warnings(model: DoseModel, name: str, points: Floats, cc: float) -> 
     if (outside_cc := cc * np.count_nonzero(~inside)) >= LEAST_CC:
         yield (
             f"{_volume(outside_cc)} of the target {name!r} lies outside the body or the CT, where "
-            "no dose is computed, so its coverage will fall short; crop the target to the body."
+            "no dose is computed, so its coverage may fall short; crop the target to the body."
         )
     points = points[inside]
 
