@@ -62,6 +62,12 @@ def test_segments_keep_every_limit_of_the_mlc(mlc, seed, beamlet_mm):
     assert not broken_limits(field, mlc, delivery)
 
 
+def test_banks_that_cannot_meet_keep_within_their_travel():
+    field, mlc = field_of((-180, 0), (-20, 20), 20.0), replace(MLC_120, max_overtravel_mm=20.0)
+    collimator = Collimator(field, mlc, fractions=30)
+    assert not broken_limits(field, mlc, collimator.delivery(collimator.opened(10.0)))
+
+
 def test_more_segments_follow_the_map_more_closely():
     field = field_of((-40, 40), (-40, 40))
     wanted, collimator = bumpy(field, 1), Collimator(field, MLC_120, fractions=30)

@@ -108,7 +108,9 @@ class Collimator:
         shut = np.clip(shut, self._right[0] - gap, self._left[1])
         width = np.where(closed, 0, right - left)
         centre = (width * (left + right)).sum(axis=1) / np.maximum(width.sum(axis=1), 1e-9)
-        left, right = np.where(closed, shut, left), np.where(closed, shut + gap, right)
+        # Where the banks cannot meet at all, a pair behind the jaws stays ajar.
+        facing = np.maximum(shut + gap, self._right[0])
+        left, right = np.where(closed, shut, left), np.where(closed, facing, right)
         mu = apertures.weights * MU_PER_INTENSITY / self._fractions
         return Delivery(tuple(Segment(left[k], right[k], float(mu[k])) for k in np.argsort(centre)))
 
