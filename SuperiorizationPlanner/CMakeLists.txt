@@ -67,6 +67,7 @@ set(MODULE_PYTHON_SCRIPTS
   SuperiorizationPlannerLib/views/fluence.py
   SuperiorizationPlannerLib/views/nodes.py
   SuperiorizationPlannerLib/views/plot.py
+  SuperiorizationPlannerLib/views/slices.py
   superplan/__init__.py
   superplan/__main__.py
   superplan/about.py

@@ -46,12 +46,12 @@ def test_each_isodose_lies_at_the_dose_that_the_legend_gives_it(planner, directo
     show(planner, director, levels=(50.0, 95.0, 200.0))
     model = director.nodes.find("isodoses")
     legend = model.GetDisplayNode().GetColorNode()
-    assert [legend.GetColorName(n) for n in range(3)] == ["28 Gy", "53.2 Gy", "112 Gy"]
+    assert [legend.GetColorName(n) for n in range(3)] == ["28", "53.2", "112"]
     levels = slicer.util.arrayFromModelPointData(model, "level").astype(int)
     assert set(levels) == {0, 1}
     assert blob_gy(points_lps(model)) == pytest.approx(np.array([28, 53.2])[levels], abs=0.2)
     show(planner, director, percent=True)
-    assert legend.GetColorName(1) == "95 %"
+    assert legend.GetColorName(1) == "95"
 
 
 def test_the_wash_follows_its_controls_and_has_the_legends_colours(planner, director, layers):
@@ -95,7 +95,8 @@ def test_nothing_of_a_plan_shows_on_another_image(planner, director, layers):
     run(planner)
     director.update(active=False)
     assert not lines.GetVisibility()
-    assert director.nodes.find("chart").GetNumberOfPlotSeriesNodes() == 0
+    assert director.nodes.find("chart").GetTitle() == "No plan yet"
+    assert not any(curve.y.any() for curve in charts.chart(planner, ()).curves)
 
 
 def test_an_edit_marks_the_chart_and_the_legend_as_out_of_date(planner, director):

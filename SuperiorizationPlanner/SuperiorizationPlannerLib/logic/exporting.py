@@ -7,7 +7,9 @@ from SuperiorizationPlannerLib.i18n import tr as _
 from SuperiorizationPlannerLib.logic import status
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.logic.results import Result
+from SuperiorizationPlannerLib.scene import database
 from superplan.errors import InputError
+from superplan.planning.result import Plan
 from superplan.worker import jobs
 
 
@@ -22,23 +24,18 @@ def to_folder(planner: Planner, folder: Path, may_replace: Callable[[str], bool]
     def done(result: Result, paths: list[Path]) -> str:
         return text.format(plan=result.name, folder=folder)
 
-    _export(planner, lambda: folder, overwrite, done)
+    _export(planner, lambda plan: jobs.Export(plan, folder, overwrite), done)
 
 
 def to_database(planner: Planner) -> None:
-    from SuperiorizationPlannerLib.scene import database
-
     def done(result: Result, paths: list[Path]) -> str:
         text = _("{plan} was added to Slicer's DICOM database, as {count} files.")
         return text.format(plan=result.name, count=database.index_export(paths))
 
-    _export(planner, database.export_folder, False, done)
+    def job(plan: Plan) -> jobs.Export:
+        return jobs.Export(database.self_contained(plan), database.export_folder())
 
-
-def report_path(planner: Planner) -> str | None:
-    """The shown plan's report, if that plan was the last to be exported."""
-    report = planner.report
-    return report[1] if report and report[0] is planner.results.shown else None
+    _export(planner, job, done)
 
 
 def _holds_export(folder: Path) -> bool:
@@ -56,8 +53,7 @@ def _holds_export(folder: Path) -> bool:
 
 def _export(
     planner: Planner,
-    folder: Callable[[], Path],
-    overwrite: bool,
+    job: Callable[[Plan], jobs.Export],
     done: Callable[[Result, list[Path]], str],
 ) -> None:
     planner.catch_up(fresh=True)
@@ -67,11 +63,8 @@ def _export(
         return
 
     def written(paths: list[Path]) -> None:
-        planner.report = result, next(str(path) for path in paths if path.suffix == ".html")
+        report = next(path for path in paths if path.suffix == ".html")
         text = f"{done(result, paths)} {status.verdict(result.plan)}"
-        planner.say(text, "good" if result.plan.all_goals_met else "warning")
+        planner.say(text, "good" if result.plan.all_goals_met else "warning", report)
 
-    def start() -> None:
-        planner.tasks.submit(jobs.Export(result.plan, folder(), overwrite), written)
-
-    planner.tasks.begin(_("Exporting"), start)
+    planner.tasks.begin(_("Exporting"), lambda: planner.tasks.submit(job(result.plan), written))

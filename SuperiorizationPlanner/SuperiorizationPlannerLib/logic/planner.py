@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Hashable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import slicer
@@ -28,8 +29,11 @@ Tone = Literal["plain", "good", "warning", "bad"]
 
 @dataclass(frozen=True)
 class Notice:
+    """`report` is the page that the user may open, after an export."""
+
     text: str
     tone: Tone = "plain"
+    report: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,6 @@ class Planner:
         self.notice: Notice | None = None
         self.preview: Preview | None = None
         self.assembled: tuple[Hashable, Patient] | None = None
-        self.report: tuple[Result, str] | None = None
         self._imported = False
         self._observers = Observers()
         scene = slicer.mrmlScene
@@ -111,8 +114,8 @@ class Planner:
     def changed(self) -> None:
         self.revision += 1
 
-    def say(self, text: str, tone: Tone = "plain") -> None:
-        self.notice = Notice(text, tone)
+    def say(self, text: str, tone: Tone = "plain", report: Path | None = None) -> None:
+        self.notice = Notice(text, tone, report)
         self.changed()
 
     def tick(self) -> None:
@@ -253,7 +256,7 @@ class Planner:
         self.results.clear()
         self.setup, self.display = Setup(), Display()
         self.mistakes.clear()
-        self.notice = self.preview = self.assembled = self.report = None
+        self.notice = self.preview = self.assembled = None
 
     def _scene_imported(self) -> None:
         self._imported = True

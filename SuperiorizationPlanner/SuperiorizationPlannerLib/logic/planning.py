@@ -124,7 +124,8 @@ def _with_patient(planner: Planner, step: Step) -> None:
 
 
 def _add(planner: Planner, origin: Origin, plans: list[tuple[Plan, str]]) -> None:
-    planner.catch_up()
+    if planner.source.touched:
+        planner.catch_up()
     if origin.ct is planner.source.ct:
         planner.results.add(origin, plans)
         planner.keep()

@@ -1,5 +1,6 @@
 """One worker for two kinds of job: those that the user waits for, and previews that give way."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,9 @@ from SuperiorizationPlannerLib.runner.client import Failure, Runner
 from superplan.errors import InputError
 from superplan.planning.progress import Update
 from superplan.protocol.model import Protocol
+
+# Drawing every sweep would take the processor from the solver.
+_REDRAW_SECONDS = 0.25
 
 
 @dataclass
@@ -33,6 +37,7 @@ class Tasks:
         self._on_change = on_change
         self._on_error = on_error
         self._report = on_error
+        self._told_at = 0.0
         self._waiting: Callable[[], None] | None = None
 
     @property
@@ -97,7 +102,10 @@ class Tasks:
 
     def _progress(self, update: Update) -> None:
         if self.activity and self._waiting is None:
-            self.activity.update = update
+            before, self.activity.update = self.activity.update, update
             if update.dvhs:
                 self.activity.live = update
-            self._on_change()
+            same_stage = before is not None and before.stage == update.stage
+            if not same_stage or time.monotonic() - self._told_at > _REDRAW_SECONDS:
+                self._told_at = time.monotonic()
+                self._on_change()

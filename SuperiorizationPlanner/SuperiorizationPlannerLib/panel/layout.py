@@ -8,13 +8,32 @@ import slicer
 from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS
 from superplan.arrays import Vector
 
-_CAMERA_OFFSET_RAS = np.array([-250.0, 450.0, -850.0])  # From the feet, as an axial slice is seen.
+_SHORT_WINDOW_PIXELS = 900
+_CAMERA_OFFSET_RAS = np.array([-200.0, 350.0, -700.0])  # From the feet, as an axial slice is seen.
+
+
+def make_room() -> list[Any]:
+    """In a short window, fold the data probe away. Return what was folded, to be opened again."""
+    window = slicer.util.mainWindow()
+    if window is None or window.height >= _SHORT_WINDOW_PIXELS:
+        return []
+    probes = slicer.util.findChildren(window, "DataProbeCollapsibleWidget")
+    folded = [probe for probe in probes if not probe.collapsed]
+    for probe in folded:
+        probe.collapsed = True
+    return folded
 
 
 def show_chart(chart: Any) -> None:
     if manager := slicer.app.layoutManager():
         manager.setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpPlotView)
         manager.plotWidget(0).mrmlPlotViewNode().SetPlotChartNodeID(chart and chart.GetID())
+
+
+def chart_pixels() -> int | None:
+    manager = slicer.app.layoutManager()
+    widget = manager.plotWidget(0) if manager and manager.plotViewCount else None
+    return widget.width if widget and widget.visible else None
 
 
 def show_3d(focus_lps: Vector | None) -> None:

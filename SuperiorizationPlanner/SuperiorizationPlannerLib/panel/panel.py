@@ -1,6 +1,7 @@
 """The whole panel: the patient above, the tabs, and Plan and Export below."""
 
 from pathlib import Path
+from typing import Any
 
 import qt
 import slicer
@@ -52,6 +53,8 @@ class Panel(Form):
         self.on_click(ui.cancelButton, self.planner.cancel)
         self.on_click(ui.exportButton, self._export)
         self.on_click(ui.databaseButton, self._export_to_database)
+        self.on_click(ui.reportButton, self._open_report)
+        self._folded: list[Any] = []
         self._active = self._ticking = False
         self._shown: object = None
         self._timer = qt.QTimer(self.widget)
@@ -67,12 +70,15 @@ class Panel(Form):
 
     def enter(self) -> None:
         self._active = True
+        self._folded = layout.make_room()
         self.planner.tasks.runner.warm_up()
         self.planner.catch_up()
         self.tick()
 
     def exit(self) -> None:
         self._active = False
+        for box in self._folded:
+            box.collapsed = False
         self.planner.changed()
 
     def close(self) -> None:
@@ -104,6 +110,7 @@ class Panel(Form):
         tint(ui.bannerLabel, banner.tone)
         for widget in (ui.bannerLabel, ui.actionBar):
             widget.setVisible(activity is None)
+        ui.reportButton.setVisible(activity is None and banner.report is not None)
         ui.runningBar.setVisible(activity is not None)
         ui.planButton.setText(_("Re-plan") if planning.starting_plan(planner) else _("Plan"))
         offer(ui.planButton, status.why_no_plan(planner), _("Optimise the fields for the goals."))
@@ -122,7 +129,8 @@ class Panel(Form):
         planner.tick()
         if self._active:
             planning.refresh_preview(planner)
-        state = planner.revision, planner.tasks.runner.uses_numba
+        director.chart_pixels = layout.chart_pixels() or director.chart_pixels
+        state = planner.revision, planner.tasks.runner.uses_numba, director.chart_pixels
         if state == self._shown:
             director.confine()
         else:
@@ -145,7 +153,7 @@ class Panel(Form):
         if "patient" in news:
             layout.fit_slices()
         if "target" in news:
-            director.jump_to_isocentre()
+            director.frame_the_target()
         self.refresh()
 
     def _edit_goal(self, row: int) -> None:
@@ -165,6 +173,10 @@ class Panel(Form):
     def _export_to_database(self) -> None:
         _finish_typing()
         exporting.to_database(self.planner)
+
+    def _open_report(self) -> None:
+        if report := status.banner(self.planner).report:
+            qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(report)))
 
 
 def _finish_typing() -> None:

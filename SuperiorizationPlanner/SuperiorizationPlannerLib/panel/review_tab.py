@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-import qt
-
 from SuperiorizationPlannerLib.i18n import tr as _
-from SuperiorizationPlannerLib.logic import choices, exporting, planning, review, status
+from SuperiorizationPlannerLib.logic import choices, planning, review, status
 from SuperiorizationPlannerLib.logic.display import CHARTS
 from SuperiorizationPlannerLib.logic.results import Result
 from SuperiorizationPlannerLib.panel import layout
@@ -31,7 +29,6 @@ class ReviewTab(Tab):
         self.on(ui.resultTable, "cellDoubleClicked(int,int)", self._goal_double_clicked)
         self.on_click(ui.normaliseButton, lambda: planning.normalise(planner, ui.pointEdit.text))
         self.on_click(ui.paperButton, lambda: planning.compare_with_plain(planner))
-        self.on_click(ui.reportButton, self._open_report)
         self.on_click(ui.hotSpotButton, shared.director.jump_to_hot_spot)
         self._switches = {
             "percent": ui.percentButton,
@@ -57,7 +54,10 @@ class ReviewTab(Tab):
         self._goals.show(table)
         purpose = _("Plan twice, as in the paper: with superiorization, and with plain ART.")
         offer(ui.paperButton, status.why_no_plan(planner), purpose)
-        ui.reportButton.setVisible(exporting.report_path(planner) is not None)
+        notes = review.notes(planner) if finished else []
+        ui.notesLabel.setText("\n".join(f"• {note}" for note in notes))
+        ui.notesLabel.setVisible(bool(notes))
+        ui.paperButton.setVisible(activity is None)
         if ui.segmentsTable.segmentationNode() is not planner.source.segmentation:
             ui.segmentsTable.setSegmentationNode(planner.source.segmentation)
         if result:
@@ -72,9 +72,6 @@ class ReviewTab(Tab):
             widget.setVisible(len(planner.results.listed) > 1)
         ui.planRows.setEnabled(planner.tasks.activity is None)
         ui.restoreButton.setVisible(result.origin.setup.key != planner.setup.key)
-        notes = review.notes(planner)
-        ui.notesLabel.setText("\n".join(f"• {note}" for note in notes))
-        ui.notesLabel.setVisible(bool(notes))
         self._figures.show(review.figure_table(planner))
         if self._point_of is not result:
             self._point_of = result
@@ -119,6 +116,3 @@ class ReviewTab(Tab):
     def _goal_double_clicked(self, index: int) -> None:
         if (row := review.goal_row(self.planner, index)) is not None:
             self.shared.edit_goal(row)
-
-    def _open_report(self) -> None:
-        qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(exporting.report_path(self.planner)))

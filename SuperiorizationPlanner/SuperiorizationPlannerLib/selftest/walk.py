@@ -61,7 +61,7 @@ def _review(user: User, check: unittest.TestCase, folder: Path) -> None:
     user.click(ui.percentButton)
     check.assertEqual(_chart().GetXAxisTitle(), "Dose (% of 79.2 Gy)")
     user.type_in(ui.levelsEdit, "100, 50")
-    check.assertEqual(_node("Isodose levels").GetColorName(0), "50 %")
+    check.assertEqual(_node("Isodose levels").GetColorName(0), "50")
     user.click(ui.gyButton)
     check.assertEqual(ui.levelsEdit.text, "79.2, 39.6")
     user.click(ui.hotSpotButton)
@@ -136,7 +136,7 @@ def _second_patient(user: User, check: unittest.TestCase, folder: Path) -> None:
     user.click(user.open(user.panel.setup).demoButton)
     check.assertFalse(user.panel.ui.exportButton.enabled)
     check.assertIsNone(_red_layers().GetForegroundVolumeID())
-    check.assertEqual(_curves(), [])
+    check.assertEqual((_chart().GetTitle(), len(_curves())), ("No plan yet", 1))
     check.assertFalse(_node("Isodoses").GetDisplayNode().GetVisibility())
 
 

@@ -1,5 +1,6 @@
 """The DVH and convergence charts as values."""
 
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -20,10 +21,13 @@ from superplan.planning.result import Sweep
 from superplan.protocol.model import Protocol
 
 Style = Literal["solid", "dashed", "dotted", "mark"]
+Sets = dict[Style, Mapping[str, Dvh]]
+
+USUAL_PIXELS = 700
 
 _POINTS = 500
-# Slicer draws the legend at the top right, so the dose axis runs on past the curves.
-_ROOM_FOR_LEGEND = 1.36
+_LETTER_PIXELS, _KEY_PIXELS, _AXIS_PIXELS = 6.8, 40, 65
+_MOST_LISTED, _LONGEST_NAME = 12, 20
 _PLAN_COLOURS = ((20, 90, 200), (200, 80, 20))
 
 
@@ -48,63 +52,86 @@ class Chart:
     curves: Sequence[Curve]
 
 
-def chart(planner: Planner, hidden: Collection[str]) -> Chart:
-    """What the chart view should show now. `hidden` names the structures to leave out."""
-    activity, shown, compared = (
-        planner.tasks.activity,
-        planner.results.shown,
-        planner.results.compared,
-    )
+def chart(planner: Planner, hidden: Collection[str], pixels: int = USUAL_PIXELS) -> Chart:
+    """What a chart view of this width should show now, less the `hidden` structures."""
+    activity, results = planner.tasks.activity, planner.results
+    shown, compared = results.shown, results.compared
     if activity and activity.live and activity.protocol:
         live, title = activity.live, _("Estimate at sweep {sweep}")
-        sets: dict[Style, Mapping[str, Dvh]] = {"solid": live.dvhs}
-        protocol = activity.protocol
-        return _dvhs(planner, title.format(sweep=live.sweep), protocol, sets, live.goals, hidden)
+        title = _heading(title.format(sweep=live.sweep), pixels)
+        sets: Sets = {"solid": live.dvhs}
+        return _dvhs(planner, title, activity.protocol, _without(sets, hidden), live.goals, pixels)
     if shown is None:
-        return Chart(_("No plan yet"), _("Dose (Gy)"), _("Volume (%)"), 100, 105, ())
-    title = _title(planner, shown, _("solid") if compared else "")
-    if compared:
-        title += _(" against {plan}").format(plan=_title(planner, compared, _("dashed")))
+        # A chart view with no curve at all is black.
+        axis = Curve("", np.array([0.0, 100.0]), np.zeros(2), (0, 0, 0))
+        return Chart(_("No plan yet"), _("Dose (Gy)"), _("Volume (%)"), 100, 105, [axis])
+    plan, title = shown.plan, _title(planner, shown, compared)
     if planner.display.chart != "dvh":
-        return _convergence(planner.display.chart, title, [r for r in (shown, compared) if r])
-    plan = shown.plan
+        both = [result for result in (shown, compared) if result]
+        return _convergence(planner.display.chart, _heading(title, pixels), both)
     sets = {"solid": plan.dvhs, "dashed": compared.plan.dvhs if compared else {}}
     if planner.display.ideal and plan.ideal_dvhs:
         sets["dotted"] = plan.ideal_dvhs
-        title += _("; ideal fluence dotted")
-    return _dvhs(planner, title, plan.protocol, sets, plan.goals, hidden)
+        title += _(", ideal dotted")
+    title = _heading(title, pixels)
+    return _dvhs(planner, title, plan.protocol, _without(sets, hidden), plan.goals, pixels)
 
 
-def _title(planner: Planner, result: Result, style: str) -> str:
-    stale = _("OUT OF DATE") if status.why_stale(planner, result) else ""
-    remarks = ", ".join(filter(None, (result.remark, style, stale)))
-    return f"{result.name} ({remarks})" if remarks else result.name
+def _title(planner: Planner, shown: Result, compared: Result | None) -> str:
+    title = shown.label
+    if compared:
+        other = compared.label
+        if not planner.has_anatomy_of(compared.origin):
+            other = _("{plan} on earlier anatomy").format(plan=other)
+        title = _("{one} solid, {other} dashed").format(one=title, other=other)
+    stale = status.why_stale(planner, shown)
+    return _("OUT OF DATE: {title}").format(title=title) if stale else title
+
+
+def _heading(title: str, pixels: int) -> str:
+    return f"{textwrap.fill(title, max(int(pixels / _LETTER_PIXELS), 20))}\n{RESEARCH_NOTICE}"
+
+
+def _without(sets: Sets, hidden: Collection[str]) -> Sets:
+    return {
+        style: {name: dvh for name, dvh in dvhs.items() if name not in hidden and dvh.volume_cc > 0}
+        for style, dvhs in sets.items()
+    }
+
+
+def _legend(names: Collection[str], protocol: Protocol, pixels: int) -> tuple[list[str], float]:
+    """The structures to list, and the share of the dose axis to leave empty for them.
+
+    Slicer draws the legend at the top right, where it would cover the targets' curves.
+    """
+    listed = [name for name in names if len(names) <= _MOST_LISTED or name in protocol.structures]
+    longest = min(max(map(len, listed), default=0), _LONGEST_NAME)
+    share = (_KEY_PIXELS + _LETTER_PIXELS * longest) / max(pixels - _AXIS_PIXELS, 1)
+    return (listed, share) if share < 0.5 else ([], 0.05)
 
 
 def _dvhs(
     planner: Planner,
     title: str,
     protocol: Protocol,
-    sets: Mapping[Style, Mapping[str, Dvh]],
+    sets: Sets,
     goals: Sequence[GoalResult],
-    hidden: Collection[str],
+    pixels: int,
 ) -> Chart:
     display, colours = planner.display, review.colours(planner)
     per_gy = display.shown_per_percent(protocol) * 100 / protocol.prescription_gy
-    drawn = [
-        (style, name, dvh)
-        for style, dvhs in sets.items()
-        for name, dvh in dvhs.items()
-        if name not in hidden and dvh.volume_cc > 0
-    ]
+    drawn = [(style, name, dvh) for style, dvhs in sets.items() for name, dvh in dvhs.items()]
+    listed, share = _legend(sets["solid"], protocol, pixels)
     # While the sweeps go the axis stands still, whatever the estimates do.
-    highest = [] if planner.tasks.activity else [dvh.max_gy for *_rest, dvh in drawn]
-    x_max = max([1.1 * protocol.prescription_gy, *highest]) * _ROOM_FOR_LEGEND * per_gy
+    live = planner.tasks.activity and planner.tasks.activity.live
+    highest = [] if live else [dvh.max_gy for *_rest, dvh in drawn]
+    x_max = max([1.1 * protocol.prescription_gy, *highest]) * per_gy / (1 - share)
     curves, marks = [], []
     for style, name, dvh in drawn:
         colour = on_white(colours.get(name, (128, 128, 128)))
         dose_gy = np.linspace(0, dvh.max_gy * (1 + 1e-6), _POINTS)
-        label = name if style == "solid" else ""
+        label = name if len(name) <= _LONGEST_NAME else f"{name[:10]}..{name[-8:]}"
+        label = label if style == "solid" and name in listed else ""
         curves.append(Curve(label, dose_gy * per_gy, dvh.curve(dose_gy), colour, style))
         own = [result for result in goals if result.goal.structure == name and style == "solid"]
         shapes = [_mark(r, dvh, protocol.reference_gy(name), per_gy, x_max) for r in own]
@@ -113,7 +140,6 @@ def _dvhs(
     x_title = _("Dose (Gy)")
     if display.percent:
         x_title = _("Dose (% of {dose:g} Gy)").format(dose=protocol.prescription_gy)
-    title = f"{title}\n{RESEARCH_NOTICE}"
     return Chart(title, x_title, _("Volume (%)"), x_max, 105, (*curves, *marks))
 
 
@@ -158,4 +184,4 @@ def _convergence(kind: str, title: str, results: Sequence[Result]) -> Chart:
     }
     x_max = max(curve.x.max(initial=1) for curve in curves) + 1
     y_max = max(curve.y.max(initial=0) for curve in curves) * 1.2 or 1
-    return Chart(f"{title}\n{RESEARCH_NOTICE}", _("Sweep"), y_titles[kind], x_max, y_max, curves)
+    return Chart(title, _("Sweep"), y_titles[kind], x_max, y_max, curves)

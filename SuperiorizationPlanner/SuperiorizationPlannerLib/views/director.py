@@ -1,6 +1,6 @@
 """Keep the slice, 3D and chart views in step with the planner, redrawing only what has changed."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from SuperiorizationPlannerLib.logic.observers import Observers
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.logic.results import Result
 from SuperiorizationPlannerLib.logic.source import is_in_scene
-from SuperiorizationPlannerLib.views import charts, dose, fields
+from SuperiorizationPlannerLib.views import charts, dose, fields, slices
 from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS, Nodes
 from SuperiorizationPlannerLib.views.plot import draw_chart
 from superplan.fields.model import Field
@@ -22,11 +22,15 @@ _NO_VIEW = "none"  # A display node that lists no view shows in all of them.
 
 
 class Director:
-    """`editing_fields` is set while the user sets up the fields, which are then always drawn."""
+    """`editing_fields` is set while the user sets up the fields, which are then always drawn.
+
+    `chart_pixels` is the chart view's width.
+    """
 
     def __init__(self, planner: Planner) -> None:
         self.nodes = Nodes()
         self.editing_fields = False
+        self.chart_pixels = charts.USUAL_PIXELS
         self._planner = planner
         self._drawn: dict[str, object] = {}
         self._announced: list[Result] = []
@@ -39,7 +43,7 @@ class Director:
         planner, activity = self._planner, self._planner.tasks.activity
         ct, newest = planner.source.ct, next(reversed(planner.results.listed), None)
         news = {"patient"} if self._is_new("news of patient", ct) else set()
-        if planner.isocenter_lps is not None and self._is_new("news of target", ct):
+        if planner.patient and planner.isocenter_lps and self._is_new("news of target", ct):
             news.add("target")
         if newest and newest not in self._announced:
             news.add("plan")
@@ -81,11 +85,16 @@ class Director:
 
     def jump_to_hot_spot(self) -> None:
         if result := self._planner.results.shown:
-            jump(dose.hot_spot(result.plan.dose)[0])
+            slices.jump(dose.hot_spot(result.plan.dose)[0])
 
     def jump_to_isocentre(self) -> None:
         if (isocenter_lps := self._planner.isocenter_lps) is not None:
-            jump(isocenter_lps)
+            slices.jump(isocenter_lps)
+
+    def frame_the_target(self) -> None:
+        if patient := self._planner.patient:
+            slices.zoom_to_body(patient)
+        self.jump_to_isocentre()
 
     def close(self) -> None:
         self._structure_observers.clear()
@@ -133,7 +142,7 @@ class Director:
             if active and is_in_scene(result.dose):
                 dose.style_wash(result.dose, plan, display)
                 self._lay_over(result)
-            dose.style_isodoses(self.nodes, plan, display, f"{result.name}\n{title}")
+            dose.style_isodoses(self.nodes, plan, display, title)
             dose.mark_hot_spot(self.nodes, plan, display)
 
     def _lay_over(self, result: Result) -> None:
@@ -183,8 +192,10 @@ class Director:
         ]
         live: Hashable = activity and activity.live and (activity.live.stage, activity.live.sweep)
         look = display.chart, display.percent, display.ideal, review.colours(planner), hidden
-        if self._is_new("chart", on_show, live, look) or not self.nodes.find("chart"):
-            draw_chart(self.nodes, charts.chart(planner, hidden))
+        if self._is_new("chart", on_show, live, look, self.chart_pixels) or not self.nodes.find(
+            "chart"
+        ):
+            draw_chart(self.nodes, charts.chart(planner, hidden, self.chart_pixels))
 
     def _hidden(self) -> set[str]:
         """A structure that is hidden in the slice views has no curve either."""
@@ -193,8 +204,3 @@ class Director:
         if look is None or source.description is None:
             return set()
         return {s.name for s in source.description.segments if not look.GetSegmentVisibility(s.id)}
-
-
-def jump(point_lps: Sequence[float] | np.ndarray) -> None:
-    for view in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        view.JumpSliceByOffsetting(*(np.array(point_lps) * LPS_TO_RAS))

@@ -27,6 +27,7 @@ _STOPS = (
     (85.0, (220, 240, 0)),
     (95.0, (255, 190, 0)),
     (100.0, (255, 40, 20)),
+    (106.0, (200, 0, 0)),  # The change to magenta is sudden, so that a hot spot stands out.
     (107.0, (255, 0, 220)),
     (TOP_PERCENT, (255, 255, 255)),
 )
@@ -56,7 +57,7 @@ def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> No
     levels = display.levels_for(plan.protocol)[::-1]
     texts = display.level_texts(plan.protocol)[::-1]
     colours = nodes.get("isodose colours", "vtkMRMLColorTableNode", "Isodose levels")
-    _fill(colours, np.array(levels), [f"{text} {display.unit}" for text in texts])
+    _fill(colours, np.array(levels), texts)
     model = nodes.get("isodoses", "vtkMRMLModelNode", "Isodoses")
     lines = model.GetDisplayNode()
     with slicer.util.NodeModify(lines):
@@ -74,12 +75,13 @@ def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> No
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(model)
     with slicer.util.NodeModify(legend):
         legend.SetSaveWithScene(False)
-        legend.SetTitleText(title)
+        legend.SetTitleText(f"{title} ({display.unit})")
         legend.SetUseColorNamesForLabels(True)
         legend.SetLabelFormat(legend.GetDefaultTextLabelFormat())
-        legend.SetSize(0.16, min(0.2 + 0.05 * len(levels), 0.85))
-        legend.SetPosition(0.99, 0.95)
+        legend.SetSize(0.08, min(0.05 + 0.055 * len(levels), 0.75))
+        legend.SetPosition(0.99, 0.72)
         for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+            text.SetFontFamilyToArial()
             text.SetFontSize(12)
             text.SetBold(False)
             text.SetShadow(True)

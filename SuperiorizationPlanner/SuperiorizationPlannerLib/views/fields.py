@@ -13,7 +13,7 @@ from superplan.patient.model import Patient, Structure
 ROLES = ("fields", "field labels", "isocentre", "target rings", "body rings")
 
 _COLOUR = (1.0, 0.85, 0.3)
-_LEAD_IN_MM = 15.0
+_LEAD_IN_MM = 8.0
 _BODY_RINGS = 14
 
 
@@ -26,7 +26,7 @@ def draw_fields(nodes: Nodes, fields: Sequence[Field], patient: Patient) -> None
     model.SetAndObservePolyData(poly_data(faces, filled=True))
     look = model.GetDisplayNode()
     look.SetColor(_COLOUR)
-    look.SetOpacity(0.2)
+    look.SetOpacity(0.13)
     look.SetBackfaceCulling(False)
     look.SetAmbient(0.5)
     look.SetSliceIntersectionOpacity(0.75)

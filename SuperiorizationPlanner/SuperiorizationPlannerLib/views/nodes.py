@@ -52,7 +52,11 @@ class Nodes:
 
     def mark(self, role: str, name: str, points: list[tuple[Any, str]]) -> Any:
         """Show labelled points, given in LPS. The node is locked, and is returned for styling."""
+        selection = slicer.mrmlScene.GetSingletonNode("Singleton", "vtkMRMLSelectionNode")
+        placing = selection and selection.GetActivePlaceNodeID()
         node = self.get(role, "vtkMRMLMarkupsFiducialNode", name)
+        if selection and selection.GetActivePlaceNodeID() != placing:
+            selection.SetActivePlaceNodeID(placing)  # The user's next point must not land in ours.
         with slicer.util.NodeModify(node):
             node.SetLocked(True)
             while node.GetNumberOfControlPoints() > len(points):
@@ -62,6 +66,7 @@ class Nodes:
                     node.AddControlPoint(0, 0, 0)
                 node.SetNthControlPointPosition(index, *(np.array(point_lps) * LPS_TO_RAS))
                 node.SetNthControlPointLabel(index, label)
+        node.GetDisplayNode().SetTextScale(2.6)
         node.GetDisplayNode().SetVisibility(True)
         return node
 

@@ -1,0 +1,29 @@
+"""Where the slice views look."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import slicer
+
+from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS
+from superplan.patient.model import Patient
+
+_MARGIN = 1.22  # Room for the gantry angles and the legend.
+
+
+def jump(point_lps: Sequence[float] | np.ndarray) -> None:
+    for view in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        view.JumpSliceByOffsetting(*(np.array(point_lps) * LPS_TO_RAS))
+
+
+def zoom_to_body(patient: Patient) -> None:
+    """A CT's field of view is mostly air and couch."""
+    slabs = patient.structure(patient.body).slabs
+    xy = np.vstack([polygon for slab in slabs for polygon in slab.polygons])
+    low, high = np.append(xy.min(0), slabs[0].lower_mm), np.append(xy.max(0), slabs[-1].upper_mm)
+    for view in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        axes = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:3, :2]
+        width, height, depth = view.GetFieldOfView()
+        scale = _MARGIN * np.max((high - low) @ np.abs(axes) / (width, height))
+        view.SetFieldOfView(scale * width, scale * height, depth)
+        view.JumpSliceByCentering(*((low + high) / 2 * LPS_TO_RAS))
