@@ -90,9 +90,30 @@ def test_the_higher_of_two_conflicting_goals_holds(patient, organ_first):
     assert missed.miss > 5
     assert winner in missed.competing
     assert result.stop_reason in ("no_progress", "max_sweeps")
-    # The loser still comes close: it could do no better than the winner's limit.
-    assert missed.value > 30 if organ_first else missed.value < 64
+    # The loser still comes close. Coverage gives up only the part that is next to the organ.
+    assert result.dvhs["PTV"].volume_at(50) > 0.85 * result.dvhs["PTV"].volume_cc
+    assert result.dvhs["Close"].dose_at(0.03) < 64
     assert result.dvhs["PTV"].dose_at(0.5 * result.dvhs["PTV"].volume_cc) > 59
+
+
+@pytest.mark.parametrize("structure", ["PTV", "Body"])
+def test_a_higher_limit_on_the_whole_target_lowers_its_dose_evenly(patient, structure):
+    limit = parse_goal(f"{structure}: Dmax <= 55 Gy", 1)
+    result = planned(patient, [limit, parse_goal("PTV: D95% >= 60 Gy", 2)])
+    assert result_for(result, str(limit)).met
+    cover = result_for(result, "PTV: D95% >= 60 Gy")
+    assert 52 < cover.value < 55
+    assert cover.competing == (limit,)
+
+
+def test_a_target_that_leaves_the_body_is_missed_without_a_hot_spot(patient):
+    outside = named(ball(patient.ct.z_mm, (74, 0, 0), (16, 16, 16)), "Skin", (255, 0, 0), "PTV")
+    grown = replace(patient, structures=(*patient.structures, outside))
+    result = plan(grown, make_protocol(targets=[("Skin", 60.0)], fractions=30), QUICK)
+    assert result_for(result, "Skin: D95% >= 100%").met is False
+    assert result.dose.gy.max() < 1.2 * 60
+    assert result.dvhs["Skin"].dose_at(0.4 * result.dvhs["Skin"].volume_cc) > 57
+    assert any("outside the body" in warning for warning in result.warnings)
 
 
 def test_nested_targets_each_get_their_own_dose(patient):

@@ -53,7 +53,8 @@ def reproduce(
     replaced = [PAGE] if overwrite and _is_ours(folder / PAGE) else []
     check_folder(folder, [PAGE], replaced)
     cache = Cache()
-    text, page, charts, warnings = [], [], [], {}
+    text, page, charts = [], [], []
+    warnings: dict[str, None] = {}
     for index, experiment in enumerate(EXPERIMENTS):
         pair = paper_pair(
             patient,

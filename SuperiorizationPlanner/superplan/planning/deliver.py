@@ -27,7 +27,7 @@ from superplan.solver.tv import TotalVariation
 
 # How closely the first segments follow the fluence, as shares of the uniform intensity. The next
 # is tried only if the goals come out worse than the ideal fluence's.
-TOLERANCES = (0.03, 0.018, 0.0)
+TOLERANCES = (0.02, 0.012, 0.0)
 BUDGET = Budget(sweeps=80, improve_sweeps=0)
 FOLLOW = 0.7  # The share of each sweep's change that the segments take.
 

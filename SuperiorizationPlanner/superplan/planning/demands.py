@@ -1,13 +1,16 @@
 """Goals restated for the solver, and the order in which they count."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from superplan.arrays import Mask
 from superplan.dvh.histogram import Dvh
 from superplan.dvh.judge import goal_point
+from superplan.patient import raster
 from superplan.planning.assess import Assessment
-from superplan.planning.case import Case
+from superplan.planning.case import Block, Case
 from superplan.planning.estimate import Estimate
 from superplan.protocol.model import Goal, Protocol
 from superplan.solver.demand import Demand
@@ -15,12 +18,16 @@ from superplan.solver.demand import Demand
 # Sums of misses that differ by less than this rank alike.
 MISS_STEP = 0.004
 COLD_WEIGHT = 5.0
+LEAST_OPEN_SHARE = 0.4
 
 
 def rank(goal: Goal, protocol: Protocol) -> int:
     """Lower comes first. At one priority, targets come before organs."""
-    is_target = any(target.structure == goal.structure for target in protocol.targets)
-    return 2 * goal.priority + (not is_target)
+    return 2 * goal.priority + (not is_target(goal, protocol))
+
+
+def is_target(goal: Goal, protocol: Protocol) -> bool:
+    return any(target.structure == goal.structure for target in protocol.targets)
 
 
 def demands(case: Case) -> dict[int, Demand]:
@@ -44,10 +51,38 @@ def demands(case: Case) -> dict[int, Demand]:
             continue
         dose_gy, percent = point
         allowed_cc = (percent if sign > 0 else 100 - percent) / 100 * whole.volume_cc
+        if sign < 0 and is_target(goal, case.protocol):
+            # No fluence covers what lies outside the body. The rest must do, and may force nothing.
+            beyond_cc = float(block.cc[~in_reach(case, block)].sum())
+            if beyond_cc > allowed_cc:
+                allowed_cc, order = 1.5 * beyond_cc, order + 1
         if allowed_cc < whole.volume_cc:
             by_volume = goal.metric.kind == "V"
             found[index] = Demand(block.rows, block.cc, sign, dose_gy, allowed_cc, by_volume, order)
-    return found
+    names = [case.protocol.goals[index].structure for index in found]
+    return {
+        index: _placed(case, name, names, found[index])
+        for index, name in zip(found, names, strict=True)
+    }
+
+
+def in_reach(case: Case, block: Block) -> Mask:
+    """The rows to which open fields give a fair share of the dose that they give the best."""
+    open_gy = case.art.matrix[block.rows[0] : block.mean_row].sum(axis=1)
+    return open_gy >= LEAST_OPEN_SHARE * open_gy.max()
+
+
+def _placed(case: Case, name: str, names: list[str], demand: Demand) -> Demand:
+    """A lower limit, told which of the demands are on a structure that holds most of its own."""
+    if demand.sign > 0:
+        return demand
+    points = case.blocks[name].points_lps[::10]
+    holds = {
+        other
+        for other in set(names)
+        if raster.contains(case.patient.structure(other), points).mean() > 0.5
+    }
+    return replace(demand, within=tuple(i for i, other in enumerate(names) if other in holds))
 
 
 def bias_gy(goal: Goal, demand: Demand, estimate: Estimate) -> float:

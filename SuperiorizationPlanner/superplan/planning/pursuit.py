@@ -32,7 +32,7 @@ MEMORY = (0.85, 0.7)
 HOT_SPOT_MARGIN = 0.015
 SCREEN = 0.02
 # A goal competes with a missed one if it pulls against it this much, as a share of the strongest.
-COMPETING = 0.1
+COMPETING = 0.2
 
 
 class Pursuit:
@@ -67,7 +67,8 @@ class Pursuit:
         self._heat *= COOLING
         bias = [bias_gy(goals[place], demand, estimate) for place, demand in self._demands.items()]
         force = max(heat**CALMING, CALMING)
-        cap_gy = max(self._scale_gy, dose[self._target_rows].max() - self._hot_spot_margin_gy)
+        hottest_gy = dose[self._target_rows].max()  # No guide yet in the first sweeps.
+        cap_gy = max(heat * self._scale_gy, hottest_gy - self._hot_spot_margin_gy)
         bounds = Intervals.joined(
             [
                 *self._steering.intervals(dose, estimate.rows, np.array(bias), force),
@@ -97,10 +98,10 @@ class Pursuit:
         explained = list(results)
         places = list(self._demands)
         if self._last is not None and any(result.status == "missed" for result in results):
-            undone = self._steering.opposition(self._last)
+            rivalry = self._steering.rivalry(self._last)
             for column, place in enumerate(places):
                 if results[place].status == "missed":
-                    shares = undone[:, column]
+                    shares = rivalry[:, column]
                     least = max(COMPETING * shares.max(), 1e-9)
                     rivals = [places[i] for i in np.argsort(-shares) if shares[i] >= least]
                     competing = tuple(results[rival].goal for rival in rivals)

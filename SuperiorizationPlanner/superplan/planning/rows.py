@@ -120,4 +120,4 @@ def _thinned(
         cell_mm = cell_mm * 1.05 * (len(chosen) / most) ** (1 / 3)
     kept = points[chosen]
     distances = np.array([target.distance_mm(kept) for target in targets])
-    return Rows(kept, np.bincount(cell, weights=cc), distances)
+    return Rows(kept, np.bincount(cell, weights=cc).astype(np.float64), distances)

@@ -70,6 +70,12 @@ class _Keeper:
             self.hopeful = candidate
         return candidate
 
+    def may_secure_more(self) -> bool:
+        """Whether the hopeful iterate seems to meet a whole rank of goals that the best misses."""
+        if self.hopeful is None or self.best is None:
+            return False
+        return _ranks_met(self.hopeful.misses) > _ranks_met(self.best[0].misses)
+
     def promising(self) -> bool:
         if self.hopeful is None or self.best is None:
             return self.hopeful is not None
@@ -88,6 +94,10 @@ class _Keeper:
         if self.best is None or checked.score < self.best[0].score:
             self.best = checked, final
         self.hopeful, self.checked_at, self.checks = None, sweep, self.checks + 1
+
+
+def _ranks_met(missed: tuple[int, ...]) -> int:
+    return next((place for place, steps in enumerate(missed) if steps), len(missed))
 
 
 def search(
@@ -115,8 +125,8 @@ def search(
             slack = 0 if estimator.calibrations else UNCALIBRATED_STEPS
             since = sweep - keeper.checked_at
             # Checks thin out if the estimate keeps passing what the final dose fails.
-            may_pass = max(missed) <= slack and since > keeper.checks - 3
-            if may_pass or since >= CHECK_EVERY:
+            may_pass = max(missed) <= slack or (sweep > CHECK_EVERY and keeper.may_secure_more())
+            if (may_pass and since > keeper.checks - 3) or since >= CHECK_EVERY:
                 keeper.check(sweep)
                 if keeper.satisfied:
                     last = min(last, sweep + budget.improve_sweeps)

@@ -18,6 +18,10 @@ from superplan.solver.art import Intervals
 from superplan.solver.superiorize import Steps, superiorized
 from superplan.solver.tv import TotalVariation
 
+# Later sweeps change so little that the short-ranged matrix can follow the dose for a few.
+EXACT_SWEEPS = 8
+REFRESH_EVERY = 4
+
 
 class Strategy(Protocol):
     """Where the bounds come from, and how plans that do equally well on the goals compare.
@@ -27,7 +31,9 @@ class Strategy(Protocol):
     """
 
     steps: Steps
-    memory: float
+
+    @property
+    def memory(self) -> float: ...
 
     def intervals(self, dose: Floats, estimate: Estimate) -> Intervals: ...
 
@@ -54,7 +60,7 @@ def iterates(
     """One iterate per sweep, without end. The estimator may be calibrated between them."""
     phi = TotalVariation([field.open for field in case.fields])
     steps = strategy.steps if case.settings.superiorize else replace(strategy.steps, count=0)
-    x = mean_x = start
+    x = before = mean_x = start
     rows = case.row_dose(to_maps(case.fields, x))
     estimate = estimator(rows)
     bounds = strategy.intervals(rows, estimate)
@@ -63,7 +69,11 @@ def iterates(
         return case.art.sweep(perturbed, bounds, known=(x, rows))
 
     for number, x in enumerate(superiorized(basic, phi, start, steps), 1):
-        rows = case.row_dose(to_maps(case.fields, x))
+        if number <= EXACT_SWEEPS or number % REFRESH_EVERY == 0 or not strategy.memory:
+            rows = case.row_dose(to_maps(case.fields, x))
+        else:
+            rows = rows + case.art.matrix @ (x - before).astype(np.float32)
+        before = x
         memory = min(strategy.memory, (number - 1) / (number + 3))
         mean_x = x + memory * (mean_x - x)
         estimate = estimator(rows + memory * (estimate.rows - rows))

@@ -11,6 +11,7 @@ import numpy as np
 
 from superplan.arrays import Floats
 from superplan.planning.case import Block, Case
+from superplan.planning.demands import in_reach
 from superplan.solver.art import Intervals
 from superplan.solver.demand import Demand
 
@@ -31,10 +32,10 @@ COLD_SPOT = 0.96  # Below this share of the floor, only a goal in need may leave
 
 # In the merit, an organ's mean dose as a share of the prescription weighs this much against the
 # total variation per beamlet as a share of the uniform intensity.
-ORGAN_WEIGHT = 0.7
+ORGAN_WEIGHT = 1.0
 # The length of the step down the merit's gradient that one sweep's perturbations add up to.
 MERIT_STEP = 0.25
-MAX_DROP = 0.3  # The share of an organ's mean dose that one sweep may ask it to lose.
+MAX_DROP = 0.4  # The share of an organ's mean dose that one sweep may ask it to lose.
 
 
 class Wishes:
@@ -47,7 +48,7 @@ class Wishes:
         for target, block in zip(targets, blocks, strict=True):
             own = [demand.dose_gy for demand in demands if demand.rows is block.rows]
             least_gy = min([TARGET_FLOOR * target.dose_gy, *own])
-            floors.append(Intervals.of(block.rows, least_gy, np.inf, 1.0))
+            floors.append(Intervals.of(block.rows[in_reach(case, block)], least_gy, np.inf, 1.0))
             highest.append(max([TARGET_CEILING * target.dose_gy, *own]))
         tissue = case.tissue
         ceilings = [Intervals.of(tissue.rows, -np.inf, self._fall_off(tissue), TISSUE_RELAXATION)]
@@ -69,7 +70,7 @@ class Wishes:
         return [
             replace(self._ceilings, relaxation=strength * self._ceilings.relaxation),
             Intervals.of(floors.rows, floors.lower, np.inf, strength**FLOOR_FADING),
-            Intervals.of(floors.rows, COLD_SPOT * floors.lower, np.inf, leeway**3),
+            Intervals.of(floors.rows, COLD_SPOT * floors.lower, np.inf, leeway**2),
         ]
 
     def sparing(self, dose: Floats, strength: float) -> Intervals:

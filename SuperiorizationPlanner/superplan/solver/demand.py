@@ -11,7 +11,8 @@ class Demand:
 
     A mean dose is a demand on one row, the mean of a structure's rows, with nothing allowed.
     `by_volume` says that a miss is counted in volume rather than in dose. A lower `rank` comes
-    first.
+    first. `within` has the places, among the demands, of those whose structure holds most of
+    this one's.
     """
 
     rows: Ints
@@ -21,3 +22,4 @@ class Demand:
     allowed_cc: float
     by_volume: bool
     rank: int
+    within: tuple[int, ...] = ()

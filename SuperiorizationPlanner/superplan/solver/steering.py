@@ -33,8 +33,9 @@ AIM_GAIN = 0.1
 PATIENCE = 8  # Sweeps that a demand may fall short before lower ones give way.
 YIELD = 0.9  # The factors on a demand's strength for a sweep of giving way, and of recovering.
 REGAIN = 1.03
-# Coverage gives way by volume: it leaves its coldest part, and the rest keeps the whole dose. This
-# share is left each time the strength falls by a factor of e.
+# Coverage gives way by volume: it leaves its coldest part, and the rest keeps the whole dose. To a
+# structure that holds most of the target, it gives way by dose. Either falls by this share each
+# time its strength falls by a factor of e.
 GIVEN_UP = 0.05
 LEAST_LEEWAY = 0.2  # Unless a bold demand is stuck.
 RANK_WEIGHT = 10.0  # How much sooner each lower rank gives way.
@@ -56,6 +57,11 @@ class Steering:
         self._gaps = np.zeros(len(demands))
         self._waited = np.zeros(len(demands))
         self._strength = np.ones(len(demands))
+        self._dose_strength = np.ones(len(demands))
+        self._by_dose = np.zeros((len(demands), len(demands)), dtype=bool)
+        for index, demand in enumerate(demands):
+            self._by_dose[index, list(demand.within)] = _is_coverage(demand)
+        self._rivalry = np.zeros(self._by_dose.shape)
         self.leeway = 1.0
         self._pressed: list[Intervals] = []
 
@@ -89,6 +95,7 @@ class Steering:
         if _is_coverage(demand):
             given_up_cc = -GIVEN_UP * np.log(self._strength[index]) * passed_cc[-1]
             exempt = int(np.searchsorted(passed_cc[:-1], demand.allowed_cc + given_up_cc))
+            aim *= self._dose_strength[index] ** GIVEN_UP
             aim = max(aim, signed[exempt] - BOLD_REACH * scale)
         elif demand.by_volume:
             beyond_cc = demand.cc[order[signed > aim]].sum()
@@ -126,14 +133,22 @@ class Steering:
         ranks = self._ranks + 0.5 * (self._gaps > OUT_OF_REACH)
         outranked = ranks[:, None] > ranks[None, :]
         free = ~(outranked & short).any(axis=1)
-        self._strength[free] = np.minimum(self._strength[free] * REGAIN, 1)
+        for strength in (self._strength, self._dose_strength):
+            strength[free] = np.minimum(strength[free] * REGAIN, 1)
         if (outranked & stuck).any():
-            blame = np.where(outranked & stuck, self.opposition(dose), 0)
+            blame = np.where(outranked & stuck, self._opposition(dose), 0)
             blame *= RANK_WEIGHT ** np.unique(ranks, return_inverse=True)[1][:, None]
             worst = np.maximum(blame.max(axis=0), 1e-12)
-            self._strength *= YIELD ** np.clip(blame / worst, 0, 1).max(axis=1)
+            share = np.clip(blame / worst, 0, 1)
+            self._strength *= YIELD ** (share * ~self._by_dose).max(axis=1)
+            self._dose_strength *= YIELD ** (share * self._by_dose).max(axis=1)
 
-    def opposition(self, dose: Floats) -> Floats:
+    def rivalry(self, dose: Floats) -> Floats:
+        """Entry [i, j] grows with how long and how squarely two demands have pulled apart."""
+        self._opposition(dose)
+        return self._rivalry
+
+    def _opposition(self, dose: Floats) -> Floats:
         """Entry [i, j] is the share of demand j's pull on the fluence that demand i undoes."""
         pulls = np.zeros((len(self._demands), self._art.matrix.shape[1]))
         for pull, demand, bounds in zip(pulls, self._demands, self._pressed, strict=True):
@@ -141,7 +156,9 @@ class Steering:
             active = force > 0
             pull += demand.sign * (force[active] @ self._art.matrix[bounds.rows[active]])
         products = pulls @ pulls.T
-        return -products / np.maximum(np.diag(products), 1e-30)
+        squares = np.maximum(np.diag(products), 1e-30)
+        self._rivalry += np.maximum(-products / np.sqrt(np.outer(squares, squares)), 0)
+        return -products / squares
 
 
 def _is_coverage(demand: Demand) -> bool:
