@@ -9,6 +9,7 @@ set(SuperiorizationPlanner_FILES_URL "file://${CMAKE_CURRENT_SOURCE_DIR}"
   )
 
 set(EXTENSION_HOMEPAGE "${SuperiorizationPlanner_FILES_URL}/README.md")
+set(EXTENSION_CATEGORY "Radiotherapy")
 set(EXTENSION_CONTRIBUTORS "The SuperiorizationPlanner contributors")
 set(EXTENSION_DESCRIPTION "Plans IMRT from clinical goals in seconds, by total-variation-superiorized projections (Davidi et al. 2014), and exports RT Dose and RT Plan. For research only. Not for treating patients.")
 set(EXTENSION_ICONURL "${SuperiorizationPlanner_FILES_URL}/Resources/SuperiorizationPlanner.png")

@@ -6,6 +6,7 @@ Arguments pick checks by part of their names. The real prostate is found through
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -22,7 +23,9 @@ def main() -> int:
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         command = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24", *command]
     environment = os.environ | {"SUPERPLAN_CHECKS": " ".join(sys.argv[1:])}
-    return subprocess.run(command, env=environment, timeout=3600).returncode
+    environment["SUPERPLAN_DATA"] = str(Path(environment["SUPERPLAN_DATA"]).resolve())
+    with tempfile.TemporaryDirectory() as folder:  # Slicer can leave a database where it runs.
+        return subprocess.run(command, cwd=folder, env=environment, timeout=3600).returncode
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ from SuperiorizationPlannerLib.scene import archive, database, hierarchy, inputs
 from SuperiorizationPlannerLib.scene.add_patient import add_patient
 from SuperiorizationPlannerLib.scene.dose import add_dose
 from SuperiorizationPlannerLib.scene.fingerprint import fingerprint
+from SuperiorizationPlannerLib.selftest.user import user_of_module
 from superplan.dicom.write import write_patient
 from superplan.patient import raster
 from superplan.planning.settings import Settings
@@ -167,6 +168,15 @@ def check_an_export_to_the_database_loads_back_in_place(folder):
         assert database.index_export(result(export)) == 2
 
 
+def check_a_fresh_install_gets_a_database(folder):
+    slicer.dicomDatabase.closeDatabase()
+    slicer.dicomDatabase.openDatabase(f"{folder}/missing/ctkDICOM.sql")  # As at start-up.
+    assert not slicer.dicomDatabase.isOpen
+    export = jobs.Export(database.self_contained(hand_plan()), database.export_folder())
+    database.index_export(result(export))
+    assert len(slicer.dicomDatabase.patients()) == 1
+
+
 def check_slicerrt_takes_our_dose_node(folder):
     ct, segmentation = add_patient(result(jobs.MakeDemo()))
     plan = result(jobs.MakePlan(patient_in(ct, segmentation), load_protocol(PROTOCOL), Settings()))
@@ -237,6 +247,23 @@ def check_other_real_patients_are_as_our_reader_has_them(folder):
         assert np.array_equal(theirs.ct.hu.clip(-1000), ours.ct.hu.clip(-1000))
         assert outlines_of(theirs.structures) == outlines_of(ours.structures)
         assert set(theirs.warnings) == set(ours.warnings), (theirs.warnings, ours.warnings)
+
+
+def check_three_clicks_after_the_dicom_browser(folder):
+    with user_of_module() as user:
+        browse(PROSTATE, "CT", "RTSTRUCT")
+        user.wait()
+        user.choose(user.open(user.panel.setup).protocolBox, PROTOCOL)
+        user.click(user.panel.ui.planButton)
+        print(user.banner)
+        user.answers.path = folder / "export"
+        user.click(user.panel.ui.exportButton)
+        assert [path.name for path in sorted(user.answers.path.rglob("*.dcm"))] == [
+            "rtdose.dcm",
+            "rtplan.dcm",
+        ]
+        user.click(user.panel.ui.databaseButton)
+        assert "as 2 files" in user.banner, user.banner
 
 
 def check_segment_editor_on_contours(folder):

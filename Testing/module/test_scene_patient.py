@@ -135,6 +135,20 @@ def test_the_files_behind_slicers_nodes_give_what_the_scene_lacks(scene, patient
         assemble(replace(by_slicer(patient, folder), tags={"FrameOfReferenceUID": "1.2.3"}))
 
 
+def test_slicerrts_contours_stay_exact_once_their_file_is_gone(scene, patient, tmp_path):
+    ct, _ = add_patient(for_display(patient))
+    scene.RemoveNode(scene.GetFirstNodeByName("Structures"))
+    segmentation = nodes.contoured(patient.structures[:3])
+    segmentation.SetName("Structures")
+    mark = fingerprint(ct, segmentation)
+    inputs.remember(ct, segmentation, patient)
+    pair = reloaded(tmp_path)
+    found = nodes.patient_in(*pair)
+    assert (fingerprint(*pair), found.identity) == (mark, patient.identity)
+    polygons = (p.structure("PTV").slabs[2].polygons[0] for p in (found, patient))
+    assert np.array_equal(*polygons)
+
+
 def test_a_second_patient_has_its_own_structures(pair, patient):
     other = with_tags(patient, PatientID="Other", FrameOfReferenceUID="1.2.3")
     second = add_patient(for_display(other))

@@ -43,4 +43,5 @@ def test_the_metadata_names_files_that_exist_and_agrees_with_the_catalogue():
     for name in ("HOMEPAGE", "ICONURL", "SCREENSHOTURLS"):
         assert (ROOT / setting(name).partition("}/")[2]).is_file()
     entry = json.loads((ROOT / "Resources" / "SuperiorizationPlanner.json").read_text())
+    assert entry["category"] == setting("CATEGORY")
     assert entry["build_dependencies"] == setting("DEPENDS").split() == ["SlicerRT"]

@@ -58,8 +58,7 @@ def _segments_digest(node: Any) -> str:
         if labels:
             shapes[info.name] = voxels[info.id].digest if info.id in voxels else ""
         else:
-            points, ends = segments.points_of(node, info.id)
-            shapes[info.name] = digest(rounded(points), ends)
+            shapes[info.name] = segments.points_digest(node, info.id)
     return digest(*(part for pair in sorted(shapes.items()) for part in pair))
 
 

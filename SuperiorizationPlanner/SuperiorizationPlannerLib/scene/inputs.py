@@ -51,7 +51,7 @@ def segmentations_for(ct: Any) -> list[Any]:
         for node in slicer.util.getNodesByClass("vtkMRMLSegmentationNode")
         if not node.GetHideFromEditors()
     }
-    best = max([0, *ranks.values()])
+    best = max([-1, *ranks.values()])
     return [node for node, rank in ranks.items() if rank == best]
 
 
@@ -102,19 +102,21 @@ def snapshot(
 
 def remember(ct: Any, segmentation: Any, patient: Patient) -> None:
     """Record on the nodes what their DICOM files told, for when a saved scene outlives those."""
-    of_ct = origin.ct_record(ct)
-    learnt_ct = (
-        origin.ct_files(ct) and origin.position(ct) and not (of_ct and of_ct.identity.ct_slices)
-    )
-    learnt_structures = patient.identity.structure_set and not origin.structures_record(
-        segmentation
-    )
-    if learnt_ct or learnt_structures:
-        of_ct, of_structures = records_of(patient)
-        if learnt_ct:
-            origin.set_record(ct, of_ct)
-        if learnt_structures:
-            origin.set_record(segmentation, of_structures)
+    known = origin.ct_record(ct)
+    if not (known and known.identity.ct_slices) and origin.ct_files(ct) and origin.position(ct):
+        origin.set_record(ct, records_of(patient)[0])
+    if patient.identity.structure_set and not origin.structures_record(segmentation):
+        origin.set_record(segmentation, records_of(patient)[1])
+        # SlicerRT rounds the points to 32 bits, which would make another plan of the same patient.
+        exact = {
+            _contours_key(segmentation, info.id): patient.structure(info.name)
+            for info in segments.segment_infos(segmentation)
+        }
+        origin.set_exact_contours(segmentation, exact)
+
+
+def _contours_key(node: Any, segment_id: str) -> str:
+    return origin.contours_key(segment_id, segments.points_digest(node, segment_id))
 
 
 def _modality(node: Any) -> str:
@@ -131,17 +133,23 @@ def _registration(node: Any) -> Any:
 
 
 def _kinship(ct: Any, segmentation: Any) -> int:
-    """2: drawn on this CT. 1: in its frame of reference. 0: unknown. -1: of another scan."""
+    """2: drawn on this CT. 1: in its frame of reference. 0: unknown. -2: of another scan.
+
+    -1: in its study, but naming a series that is not here, as anonymising can leave it.
+    """
     volume = origin.drawn_on(segmentation)
     if volume is ct:
         return 2
     frames = [origin.frame_of_reference(node) for node in (ct, segmentation)]
     if all(frames):
-        return 1 if frames[0] == frames[1] else -1
+        return 1 if frames[0] == frames[1] else -2
     series = hierarchy.attribute(segmentation, origin.REFERENCED_SERIES)
     if series and series == hierarchy.series_uid(ct):
         return 2
-    return -1 if volume is not None or series else 0
+    if volume is None and not series:
+        return 0
+    studies = {hierarchy.ancestor(node, "Study") for node in (ct, segmentation)}
+    return -1 if volume is None and len(studies) == 1 else -2
 
 
 def _pairing_warnings(ct: Any, segmentation: Any) -> tuple[str, ...]:
@@ -156,12 +164,14 @@ def _pairing_warnings(ct: Any, segmentation: Any) -> tuple[str, ...]:
 def _segments(ct: Any, node: Any) -> tuple[Segment, ...]:
     source, infos = segments.source_of(node), segments.segment_infos(node)
     shapes: dict[str, LabelMap | Contours | Structure] = {}
+    exact = origin.exact_contours(node)
     if source == segments.CONTOURS:
         for info in infos:
             points, ends = segments.points_of(node, info.id)
-            shapes[info.id] = _placed(node, np.split(points, ends[:-1]))
+            structure = exact.get(_contours_key(node, info.id))
+            contours = np.split(points, ends[:-1])
+            shapes[info.id] = _as_read(node, structure) if structure else _placed(node, contours)
     elif source == segments.LABELS:
-        exact = origin.exact_contours(node)
         for key, voxels in segments.voxels_of(node).items():
             structure = exact.get(origin.contours_key(key, voxels.digest))
             shapes[key] = _as_read(node, structure) if structure else _label_map(node, voxels)

@@ -41,7 +41,7 @@ def _record(node: Any, cls: type[T]) -> T | None:
 
 
 def set_exact_contours(segmentation: Any, structures: dict[str, Structure]) -> None:
-    """Keep the contours that the label maps were drawn from, each under `contours_key`."""
+    """Keep the contours that the segments were made from, each under `contours_key`."""
     name = f"{segmentation.GetName()} contours"
     blobs.put(segmentation, _CONTOURS, name, structures_to_bytes(structures))
 
@@ -51,9 +51,9 @@ def exact_contours(segmentation: Any) -> dict[str, Structure]:
     return {} if data is None else structures_from_bytes(data)
 
 
-def contours_key(segment_id: str, voxels_digest: str) -> str:
+def contours_key(segment_id: str, shape_digest: str) -> str:
     """Editing a segment changes its key, and so leaves its old contours behind."""
-    return f"{segment_id} {voxels_digest}"
+    return f"{segment_id} {shape_digest}"
 
 
 def ct_files(ct: Any) -> tuple[str, ...]:
@@ -69,7 +69,8 @@ def structures_file(segmentation: Any) -> str | None:
     database, item = _database(), hierarchy.tree().GetItemByDataNode(segmentation)
     if not database or not hierarchy.attribute(segmentation, REFERENCED_SERIES):
         return None
-    file = database.fileForInstance(hierarchy.tree().GetItemUID(item, "DICOMInstance"))
+    kind = slicer.vtkMRMLSubjectHierarchyConstants.GetDICOMInstanceUIDName()
+    file = database.fileForInstance(hierarchy.tree().GetItemUID(item, kind))
     return file if file and Path(file).is_file() else None
 
 

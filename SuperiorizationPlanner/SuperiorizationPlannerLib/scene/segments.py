@@ -82,6 +82,11 @@ def points_of(node: Any, segment_id: str) -> tuple[Floats, np.ndarray]:
     return points, numpy_support.vtk_to_numpy(cells.GetOffsetsArray())[1:].astype(np.int64)
 
 
+def points_digest(node: Any, segment_id: str) -> str:
+    points, ends = points_of(node, segment_id)
+    return digest(rounded(points), ends)
+
+
 def voxels_of(node: Any) -> dict[str, Voxels]:
     """The label map of each segment that has any voxel, by segment ID."""
     segmentation = node.GetSegmentation()
