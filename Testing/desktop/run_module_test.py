@@ -25,7 +25,7 @@ def main() -> int:
     output = run.stdout.decode(errors="replace")
     print(output)
     # Slicer also exits with 0 when it has found no test to run.
-    return int(run.returncode != 0 or "Ran 1 test" not in output)
+    return int(run.returncode != 0 or "test_the_whole_job" not in output)
 
 
 if __name__ == "__main__":

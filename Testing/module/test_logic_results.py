@@ -86,6 +86,7 @@ def test_a_second_patient_has_none_of_the_firsts_results_or_choices(planner):
     )
     assert review.goal_table(planner).rows == ()
     assert "no plan yet" in status.why_no_export(planner)
+    assert status.banner(planner).text.startswith("Another CT was loaded.")
     planner.choose_ct(first.origin.ct)
     assert planner.results.shown is first
     assert status.why_no_export(planner) is None

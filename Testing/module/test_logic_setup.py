@@ -104,6 +104,11 @@ def test_a_new_prescription_scales_the_targets_goals_only(planner):
     assert "organs' goals are unchanged" in status.banner(planner).text
 
 
+def test_a_new_prescription_brings_back_no_removed_goal():
+    setup = edits.set_prescription(edits.remove_goal(Setup(protocol=PROTOCOL), 1), 0, "40")
+    assert [goal.text for goal in setup.protocol.goals] == ["D95% >= 37.6 Gy", "Dmean <= 25 Gy"]
+
+
 def test_goals_and_targets_are_added_changed_and_removed(planner):
     make_ready(planner, PTV_boost="PTV")
     planner.edit(partial(edits.add_target, free_names=setup_tables.free_names(planner, ["PTV"])))

@@ -46,12 +46,12 @@ def test_each_isodose_lies_at_the_dose_that_the_legend_gives_it(planner, directo
     show(planner, director, levels=(50.0, 95.0, 200.0))
     model = director.nodes.find("isodoses")
     legend = model.GetDisplayNode().GetColorNode()
-    assert [legend.GetColorName(n) for n in range(3)] == ["28", "53.2", "112"]
+    assert [legend.GetColorName(n).strip() for n in range(3)] == ["28", "53.2", "112"]
     levels = slicer.util.arrayFromModelPointData(model, "level").astype(int)
     assert set(levels) == {0, 1}
     assert blob_gy(points_lps(model)) == pytest.approx(np.array([28, 53.2])[levels], abs=0.2)
     show(planner, director, percent=True)
-    assert legend.GetColorName(1) == "95"
+    assert legend.GetColorName(1).strip() == "95"
 
 
 def test_the_wash_follows_its_controls_and_has_the_legends_colours(planner, director, layers):

@@ -63,7 +63,9 @@ def set_prescription(setup: Setup, row: int, text: str) -> Setup:
     protocol = _protocol(setup)
     targets = _with(protocol.targets, row, dose_gy=parse_dose(text))
     scaled = make_protocol(protocol, targets=targets, fractions=protocol.fractions)
-    return _changed(setup, targets=scaled.targets, goals=scaled.goals, bounds=scaled.bounds)
+    # Only goals in Gy are scaled. Any other new goal is a default that the user has removed.
+    goals = [goal for goal in scaled.goals if goal in protocol.goals or "Gy" in goal.text]
+    return _changed(setup, targets=scaled.targets, goals=goals, bounds=scaled.bounds)
 
 
 def set_target(setup: Setup, row: int, name: str) -> Setup:
@@ -79,13 +81,20 @@ def set_target(setup: Setup, row: int, name: str) -> Setup:
 
 
 def add_target(setup: Setup, free_names: Sequence[str]) -> Setup:
-    """Add the likeliest of `free_names`, at the lowest prescription and with default goals."""
+    """Add the likeliest of `free_names`, at the lowest prescription and with a coverage goal.
+
+    It gets no upper limit, as it may hold a target of higher dose.
+    """
     protocol = _protocol(setup)
     name = _first(sorted(free_names, key=lambda name: not looks_like_target(name)))
-    added = Target(name, min(target.dose_gy for target in protocol.targets))
-    targets = (*protocol.targets, added)
-    more = make_protocol(protocol, targets=targets, fractions=protocol.fractions)
-    return _changed(setup, targets=more.targets, goals=more.goals)
+    dose_gy = min(target.dose_gy for target in protocol.targets)
+    bounds = [bound for bound in protocol.bounds if bound.structure != name]
+    return _changed(
+        setup,
+        targets=(*protocol.targets, Target(name, dose_gy)),
+        goals=(*protocol.goals, parse_goal_on(name, "D95% >= 100%", TARGET_PRIORITY)),
+        bounds=(*bounds, Bound(name, dose_gy, dose_gy)) if protocol.bounds else (),
+    )
 
 
 def remove_target(setup: Setup, row: int) -> Setup:

@@ -14,7 +14,7 @@ from SuperiorizationPlannerLib.logic.matching import Match, matches
 from SuperiorizationPlannerLib.logic.observers import Observers
 from SuperiorizationPlannerLib.logic.results import Origin, Result, Results
 from SuperiorizationPlannerLib.logic.setup import Setup
-from SuperiorizationPlannerLib.logic.source import Source
+from SuperiorizationPlannerLib.logic.source import Source, is_in_scene
 from SuperiorizationPlannerLib.logic.tasks import Tasks
 from SuperiorizationPlannerLib.runner.client import Failure, Runner
 from SuperiorizationPlannerLib.scene import archive
@@ -22,6 +22,7 @@ from superplan.arrays import Vector
 from superplan.errors import InputError
 from superplan.fields.model import Field
 from superplan.patient.model import Patient
+from superplan.tables import quoted
 
 Edit = Callable[[Setup], Setup]
 Tone = Literal["plain", "good", "warning", "bad"]
@@ -129,12 +130,16 @@ class Planner:
         """Read the scene now. `fresh` also finds voxels that were changed without an event."""
         if self._imported:
             self._restore()
-        before = self.source.fingerprint
+        before, ct = self.source.fingerprint, self.source.ct
+        had_work = bool(self.results.listed or self.tasks.activity)
         self.choose(*self.source.wanted())
         if fresh:
             self.source.read(fresh=True)
         if self.source.fingerprint != before:
             self.notice = None
+        if had_work and self.source.ct is not ct and is_in_scene(ct):
+            text = _("Another CT was loaded. To go back, choose {name} under Set up.")
+            self.say(text.format(name=quoted(ct.GetName())), "warning")
 
     def choose(self, ct: Any, segmentation: Any) -> None:
         """Use these nodes. All that concerned another CT leaves the screen."""

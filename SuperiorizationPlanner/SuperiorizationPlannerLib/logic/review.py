@@ -71,8 +71,8 @@ def notes(planner: Planner) -> list[str]:
 
 def plan_choice(planner: Planner, result: Result) -> str:
     stale = why_stale(planner, result)
-    text = f"{result.label}: {verdict(result.plan).removesuffix('.')}"
-    return _("{plan}, out of date").format(plan=text) if stale else text
+    label = _("{plan}, out of date").format(plan=result.label) if stale else result.label
+    return f"{label}: {verdict(result.plan).removesuffix('.')}"
 
 
 def suggested_point(plan: Plan) -> str:
@@ -145,7 +145,7 @@ def _figures(plan: Plan) -> dict[str, str]:
     figures = {
         _("Protocol"): plan.protocol.name,
         _("Prescription"): prescription_line(plan.protocol),
-        _("Hot spot"): f"{float(plan.dose.gy.max()):.2f} Gy",
+        _("Hottest voxel"): f"{float(plan.dose.gy.max()):.2f} Gy",
     }
     for indices in plan.indices:
         name = indices.structure

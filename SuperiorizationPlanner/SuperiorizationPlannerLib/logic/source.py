@@ -51,6 +51,7 @@ class Source:
         for node in (ct, segmentation):
             if node is not None:
                 self._observers.add(node, watched_events(node), self.touch)
+        self._pairs = {key: node for key, node in self._pairs.items() if is_in_scene(node)}
         if ct is not None and segmentation is not None:
             self._pairs[ct] = segmentation
         self.read()

@@ -5,6 +5,7 @@ from SuperiorizationPlannerLib.logic.matching import Match
 from SuperiorizationPlannerLib.logic.planner import Notice, Planner
 from SuperiorizationPlannerLib.logic.results import Result
 from superplan.planning.result import Plan
+from superplan.protocol.checks import protocol_warnings
 from superplan.protocol.model import Protocol
 from superplan.tables import quoted
 
@@ -82,7 +83,7 @@ def why_stale(planner: Planner, result: Result) -> str | None:
     if not planner.has_anatomy_of(result.origin):
         text = _("{plan} is out of date, as the CT or the structures have changed; plan again.")
     elif planner.mistakes or not planner.is_current(result.origin):
-        text = _("{plan} is out of date, as the set-up has changed; plan again or restore it.")
+        text = _("{plan} is out of date, as the set-up has changed; plan again, or press Restore.")
     else:
         return None
     return text.format(plan=result.name)
@@ -108,7 +109,18 @@ def banner(planner: Planner) -> Notice:
     text = f"{result.name}: {verdict(result.plan)}"
     if result.plan.warnings:
         text += " " + _("Read the warnings under Review.")
-    return Notice(text, "good" if result.plan.all_goals_met else "bad")
+    if not result.plan.all_goals_met:
+        return Notice(text, "bad")
+    return Notice(text, "warning" if result.plan.warnings else "good")
+
+
+def doubts(planner: Planner) -> tuple[str, ...]:
+    """The warnings that are known before planning."""
+    patient, protocol = planner.patient, planner.setup.protocol
+    return (
+        *(patient.warnings if patient else ()),
+        *(protocol_warnings(protocol) if protocol else ()),
+    )
 
 
 def verdict(plan: Plan) -> str:
@@ -141,6 +153,8 @@ def progress(planner: Planner) -> tuple[str, float | None]:
 
 def _ready(planner: Planner) -> Notice:
     absent = [quoted(match.name) for match in planner.matches if match.state == "absent"]
+    if not absent and doubts(planner):
+        return Notice(_("Ready to plan. Read the warnings under Set up."), "warning")
     if not absent:
         return Notice(_("Ready to plan."))
     text = _("Ready to plan. Not found, and so neither spared nor judged: {names}.")

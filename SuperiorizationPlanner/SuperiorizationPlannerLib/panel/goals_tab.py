@@ -46,7 +46,7 @@ class GoalsTab(Tab):
         if protocol := self.planner.setup.protocol:
             taken = [target.structure for target in protocol.targets]
             free = setup_tables.free_names(self.planner, taken)
-            self.planner.forget_mistakes("goal")
+            self.planner.forget_mistakes("bound")
             self.planner.edit(lambda setup: edits.add_target(setup, free))
 
     def _add_goal(self) -> None:

@@ -1,5 +1,6 @@
 """The whole panel: the patient above, the tabs, and Plan and Export below."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from SuperiorizationPlannerLib.views.director import Director
 from superplan.about import RESEARCH_NOTICE
 
 _TICK_MS = 50
+_LONG_STEP_SECONDS = 0.1
 
 
 class Panel(Form):
@@ -55,7 +57,7 @@ class Panel(Form):
         self.on_click(ui.databaseButton, self._export_to_database)
         self.on_click(ui.reportButton, self._open_report)
         self._folded: list[Any] = []
-        self._active = self._ticking = False
+        self._active = self._ticking = self._put_off = False
         self._shown: object = None
         self._timer = qt.QTimer(self.widget)
         self._timer.connect("timeout()", self.tick)
@@ -73,7 +75,7 @@ class Panel(Form):
         self._folded = layout.make_room()
         self.planner.tasks.runner.warm_up()
         self.planner.catch_up()
-        self.tick()
+        self.refresh()
 
     def exit(self) -> None:
         self._active = False
@@ -126,7 +128,11 @@ class Panel(Form):
 
     def _tick(self) -> None:
         planner, director = self.planner, self.director
+        started = time.monotonic()
         planner.tick()
+        self._put_off = not self._put_off and time.monotonic() - started > _LONG_STEP_SECONDS
+        if self._put_off:
+            return  # A patient or a plan has arrived. The window gets a turn before it is drawn.
         if self._active:
             planning.refresh_preview(planner)
         director.chart_pixels = layout.chart_pixels() or director.chart_pixels

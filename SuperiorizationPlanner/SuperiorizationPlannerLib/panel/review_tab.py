@@ -9,7 +9,7 @@ from SuperiorizationPlannerLib.logic.display import CHARTS
 from SuperiorizationPlannerLib.logic.results import Result
 from SuperiorizationPlannerLib.panel import layout
 from SuperiorizationPlannerLib.panel.tab import Shared, Tab
-from SuperiorizationPlannerLib.panel.widgets import fill, offer, put_text, put_value, tint
+from SuperiorizationPlannerLib.panel.widgets import fill, offer, put_notes, put_text, put_value
 
 _MOST_THRESHOLD_PERCENT = 110.0
 
@@ -21,7 +21,6 @@ class ReviewTab(Tab):
         self._goals = self.table(ui.resultTable, stretch=(0,))
         self._figures = self.table(ui.figureTable, stretch=(1, 2))
         self._point_of: Result | None = None
-        tint(ui.notesLabel, "warning")
         self.on(ui.shownBox, "activated(int)", self._shown_chosen)
         self.on(ui.comparedBox, "activated(int)", self._compared_chosen)
         self.on_click(ui.restoreButton, planner.restore_setup)
@@ -54,9 +53,7 @@ class ReviewTab(Tab):
         self._goals.show(table)
         purpose = _("Plan twice, as in the paper: with superiorization, and with plain ART.")
         offer(ui.paperButton, status.why_no_plan(planner), purpose)
-        notes = review.notes(planner) if finished else []
-        ui.notesLabel.setText("\n".join(f"• {note}" for note in notes))
-        ui.notesLabel.setVisible(bool(notes))
+        put_notes(ui.notesLabel, review.notes(planner) if finished else [])
         ui.paperButton.setVisible(activity is None)
         if ui.segmentsTable.segmentationNode() is not planner.source.segmentation:
             ui.segmentsTable.setSegmentationNode(planner.source.segmentation)

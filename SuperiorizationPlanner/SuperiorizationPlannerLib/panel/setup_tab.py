@@ -7,9 +7,9 @@ from typing import Any
 import slicer
 
 from SuperiorizationPlannerLib.i18n import tr as _
-from SuperiorizationPlannerLib.logic import choices, edits, loading, setup_tables
+from SuperiorizationPlannerLib.logic import choices, edits, loading, setup_tables, status
 from SuperiorizationPlannerLib.panel.tab import Shared, Tab
-from SuperiorizationPlannerLib.panel.widgets import fill
+from SuperiorizationPlannerLib.panel.widgets import fill, put_notes
 
 
 class SetupTab(Tab):
@@ -52,6 +52,7 @@ class SetupTab(Tab):
         protocol = planner.setup.protocol
         ui.descriptionLabel.setText(protocol.description if protocol else "")
         self._matches.show(setup_tables.match_table(planner))
+        put_notes(ui.notesLabel, status.doubts(planner))
 
     def _open(self, path: Path | None) -> None:
         if path:

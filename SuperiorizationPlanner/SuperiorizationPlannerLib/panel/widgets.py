@@ -102,6 +102,12 @@ def ground(tone: str) -> Any:
     return qt.QColor(_GROUNDS[tone])
 
 
+def put_notes(label: Any, notes: Sequence[str]) -> None:
+    tint(label, "warning")
+    label.setText("\n".join(f"• {note}" for note in notes))
+    label.setVisible(bool(notes))
+
+
 def tint(label: Any, tone: str) -> None:
     style = f"QLabel {{ color: #111; background: {_GROUNDS[tone]}; padding: 4px; }}"
     if label.styleSheet != style:

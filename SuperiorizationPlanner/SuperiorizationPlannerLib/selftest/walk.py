@@ -61,7 +61,7 @@ def _review(user: User, check: unittest.TestCase, folder: Path) -> None:
     user.click(ui.percentButton)
     check.assertEqual(_chart().GetXAxisTitle(), "Dose (% of 79.2 Gy)")
     user.type_in(ui.levelsEdit, "100, 50")
-    check.assertEqual(_node("Isodose levels").GetColorName(0), "50")
+    check.assertEqual(_node("Isodose levels").GetColorName(0).strip(), "50")
     user.click(ui.gyButton)
     check.assertEqual(ui.levelsEdit.text, "79.2, 39.6")
     user.click(ui.hotSpotButton)

@@ -92,9 +92,9 @@ class Director:
             slices.jump(isocenter_lps)
 
     def frame_the_target(self) -> None:
-        if patient := self._planner.patient:
-            slices.zoom_to_body(patient)
-        self.jump_to_isocentre()
+        patient, isocenter_lps = self._planner.patient, self._planner.isocenter_lps
+        if patient and isocenter_lps:
+            slices.zoom_to_body(patient, isocenter_lps)
 
     def close(self) -> None:
         self._structure_observers.clear()
@@ -119,9 +119,10 @@ class Director:
         if not active or ct is None:
             return
         if segmentation is not None and (look := segmentation.GetDisplayNode()):
-            look.SetVisibility(True)
-            look.SetVisibility2DFill(False)
-            look.SetSliceIntersectionThickness(2)
+            with slicer.util.NodeModify(look):
+                look.SetVisibility(True)
+                look.SetVisibility2DFill(False)
+                look.SetSliceIntersectionThickness(2)
         for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
             layers.SetBackgroundVolumeID(ct.GetID())
 

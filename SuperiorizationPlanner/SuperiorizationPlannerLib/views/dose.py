@@ -55,7 +55,8 @@ def draw_isodoses(nodes: Nodes, plan: Plan, levels: tuple[float, ...]) -> None:
 
 def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> None:
     levels = display.levels_for(plan.protocol)[::-1]
-    texts = display.level_texts(plan.protocol)[::-1]
+    # The legend fits its letters to its width. Padding keeps them small, whatever the numbers.
+    texts = [f"{text:>7}" for text in display.level_texts(plan.protocol)[::-1]]
     colours = nodes.get("isodose colours", "vtkMRMLColorTableNode", "Isodose levels")
     _fill(colours, np.array(levels), texts)
     model = nodes.get("isodoses", "vtkMRMLModelNode", "Isodoses")
@@ -99,6 +100,7 @@ def mark_hot_spot(nodes: Nodes, plan: Plan, display: Display) -> None:
     label = _("Max {dose:.1f} {unit}").format(dose=shown, unit=display.unit)
     marker = nodes.mark("hot spot", "Hot spot", [(point_lps, label)]).GetDisplayNode()
     marker.SetGlyphType(marker.StarBurst2D)
+    marker.SetGlyphScale(2.0)
     marker.SetSelectedColor(1, 1, 1)
     marker.SetVisibility3D(False)
 

@@ -16,8 +16,8 @@ def jump(point_lps: Sequence[float] | np.ndarray) -> None:
         view.JumpSliceByOffsetting(*(np.array(point_lps) * LPS_TO_RAS))
 
 
-def zoom_to_body(patient: Patient) -> None:
-    """A CT's field of view is mostly air and couch."""
+def zoom_to_body(patient: Patient, through_lps: Sequence[float]) -> None:
+    """Cut the body through a point, and fill the views with it. A CT is mostly air."""
     slabs = patient.structure(patient.body).slabs
     xy = np.vstack([polygon for slab in slabs for polygon in slab.polygons])
     low, high = np.append(xy.min(0), slabs[0].lower_mm), np.append(xy.max(0), slabs[-1].upper_mm)
@@ -25,5 +25,7 @@ def zoom_to_body(patient: Patient) -> None:
         axes = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:3, :2]
         width, height, depth = view.GetFieldOfView()
         scale = _MARGIN * np.max((high - low) @ np.abs(axes) / (width, height))
-        view.SetFieldOfView(scale * width, scale * height, depth)
-        view.JumpSliceByCentering(*((low + high) / 2 * LPS_TO_RAS))
+        with slicer.util.NodeModify(view):
+            view.SetFieldOfView(scale * width, scale * height, depth)
+            view.JumpSliceByCentering(*((low + high) / 2 * LPS_TO_RAS))
+            view.JumpSliceByOffsetting(*(np.array(through_lps) * LPS_TO_RAS))
