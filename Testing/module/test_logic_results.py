@@ -92,6 +92,21 @@ def test_a_second_patient_has_none_of_the_firsts_results_or_choices(planner):
     assert status.why_no_export(planner) is None
 
 
+def test_adding_a_saved_scene_keeps_the_open_ones_plans_apart(planner, scene, tmp_path):
+    add_hand_plan(make_ready(planner), sweeps=11)
+    assert scene.WriteToMRB(str(tmp_path / "saved.mrb"))
+    scene.Clear(False)
+    open_one = add_hand_plan(make_ready(planner), sweeps=22)
+    assert scene.ReadFromMRB(str(tmp_path / "saved.mrb"), False)
+    run(planner)
+    assert [result.plan.sweeps for result in planner.results.listed] == [11]
+    assert planner.results.shown.dose is not open_one.dose
+    planner.choose_ct(open_one.origin.ct)
+    assert planner.results.listed == [open_one]
+    assert status.why_no_export(planner) is None
+    assert set(archive.restore().plans) == {"1", "2"}
+
+
 def test_a_new_ct_does_not_inherit_the_last_ones_structures(planner, scene):
     make_ready(planner)
     planner.source.segmentation.RemoveNodeReferenceIDs("referenceImageGeometryRef")

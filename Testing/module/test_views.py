@@ -21,7 +21,8 @@ from support.planners import add_hand_plan, add_phantom, make_ready, run
 def layers(scene):
     node = scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
     node.SetLayoutName("Red")
-    return node
+    yield node
+    scene.RemoveNode(node)  # A view's nodes outlive the closing of a scene.
 
 
 @pytest.fixture

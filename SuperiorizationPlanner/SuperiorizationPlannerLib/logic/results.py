@@ -98,6 +98,8 @@ class Results:
         self.show(None, None)
 
     def restore(self, restored: archive.Restored) -> None:
+        """Take a loaded scene's plans. If it was added to an open scene, that one's follow them."""
+        earlier = [result for result in self.everything if is_in_scene(result.origin.ct)]
         self.clear()
         for key, kept in restored.plans.items():
             ct, dose = (restored.nodes.get(role) for role in _roles(int(key)))
@@ -106,6 +108,12 @@ class Results:
             self.everything.append(Result(int(key), str(notes["remark"]), kept.plan, origin, dose))
             self._last_number = max(self._last_number, int(key))
         self.everything.sort(key=lambda result: result.number)
+        cts = [result.origin.ct for result in self.everything]
+        if others := [result for result in earlier if result.origin.ct not in cts]:
+            for result in others:
+                self._last_number = result.number = self._last_number + 1
+                _give_dose(result)
+            self._keep([*self.everything, *others])
 
     def numbered(self, number: int | None) -> Result | None:
         return next((result for result in self.listed if result.number == number), None)
@@ -122,7 +130,11 @@ def _kept(result: Result) -> archive.Kept:
 
 
 def _give_dose(result: Result) -> None:
-    result.dose = add_dose(result.plan, result.origin.ct, f"{result.name} research dose")
+    name = f"{result.name} research dose"
+    if is_in_scene(result.dose):
+        result.dose.SetName(name)
+    else:
+        result.dose = add_dose(result.plan, result.origin.ct, name)
     nodes = result.origin.ct, result.dose
     archive.keep_nodes(dict(zip(_roles(result.number), nodes, strict=True)))
 

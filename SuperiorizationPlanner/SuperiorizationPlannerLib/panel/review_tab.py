@@ -68,7 +68,9 @@ class ReviewTab(Tab):
         for widget in (ui.comparedLabel, ui.comparedBox):
             widget.setVisible(len(planner.results.listed) > 1)
         ui.planRows.setEnabled(planner.tasks.activity is None)
-        ui.restoreButton.setVisible(result.origin.setup.key != planner.setup.key)
+        ui.restoreButton.setVisible(
+            result.origin.setup.key != planner.setup.key or bool(planner.mistakes)
+        )
         self._figures.show(review.figure_table(planner))
         if self._point_of is not result:
             self._point_of = result

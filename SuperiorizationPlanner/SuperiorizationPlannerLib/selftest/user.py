@@ -97,7 +97,7 @@ class User:
                 raise AssertionError(f"The panel did not get there. It says: {self.banner}")
             time.sleep(0.02)
             self.pause()
-            if done():
+            if until is None and done():
                 self.pause()  # The panel may have put off drawing, or starting the preview.
 
 

@@ -47,7 +47,7 @@ def _cancel(user: User, check: unittest.TestCase, folder: Path) -> None:
 def _plan(user: User, check: unittest.TestCase, folder: Path) -> None:
     main, ui = user.panel.ui, user.panel.review.ui
     user.click(main.planButton, wait=False)
-    user.wait(lambda: main.stopButton.enabled)
+    user.wait(lambda: main.stopButton.enabled or main.planButton.enabled)
     check.assertIn("≈", column(ui.resultTable, 2)[0])
     user.wait()
     check.assertIn("11 of 11 goals met", user.banner)
