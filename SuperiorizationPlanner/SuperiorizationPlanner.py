@@ -37,6 +37,8 @@ class SuperiorizationPlannerWidget(ScriptedLoadableModuleWidget):
         super().setup()
         self.panel = Panel()
         self.layout.addWidget(self.panel.widget)
+        if getattr(self.parent, "isEntered", False):  # Reload does not enter the module again.
+            self.enter()
 
     def enter(self) -> None:
         self.panel.enter()

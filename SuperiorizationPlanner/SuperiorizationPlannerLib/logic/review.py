@@ -7,7 +7,7 @@ from SuperiorizationPlannerLib.i18n import tr as _
 from SuperiorizationPlannerLib.logic.cells import Cell, Colour, Table
 from SuperiorizationPlannerLib.logic.planner import Planner, Tone
 from SuperiorizationPlannerLib.logic.results import Result
-from SuperiorizationPlannerLib.logic.status import prescription_line, verdict, why_stale
+from SuperiorizationPlannerLib.logic.status import verdict, why_stale
 from superplan.dvh.judge import GoalResult, judge
 from superplan.planning.result import Plan
 from superplan.protocol.model import Goal
@@ -144,7 +144,8 @@ def _shortfall(result: GoalResult) -> str:
 def _figures(plan: Plan) -> dict[str, str]:
     figures = {
         _("Protocol"): plan.protocol.name,
-        _("Prescription"): prescription_line(plan.protocol),
+        _("Prescription"): f"{plan.protocol.prescription_gy:g} Gy",
+        _("Fractions"): str(plan.protocol.fractions),
         _("Hottest voxel"): f"{float(plan.dose.gy.max()):.2f} Gy",
     }
     for indices in plan.indices:
@@ -153,7 +154,7 @@ def _figures(plan: Plan) -> dict[str, str]:
         figures[_("{name} homogeneity").format(name=name)] = f"{indices.homogeneity:.3f}"
     figures[_("Total variation")] = f"{plan.total_variation:.0f}"
     figures[_("Sweeps")] = str(plan.sweeps)
-    figures[_("Time")] = f"{sum(plan.seconds.values()):.1f} s"
+    figures[_("Fields")] = f"{len(plan.fields)} × {plan.settings.beam.name}"
     if plan.deliveries:
         figures[_("Segments")] = str(sum(len(d.segments) for d in plan.deliveries))
         figures[_("MU per fraction")] = f"{sum(d.mu_per_fraction for d in plan.deliveries):.0f}"

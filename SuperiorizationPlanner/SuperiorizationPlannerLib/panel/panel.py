@@ -76,6 +76,8 @@ class Panel(Form):
         self.planner.tasks.runner.warm_up()
         self.planner.catch_up()
         self.refresh()
+        if self.planner.results.shown:
+            layout.show_chart(self.director.nodes.find("chart"))
 
     def exit(self) -> None:
         self._active = False
