@@ -10,7 +10,7 @@ from speed import plan_command
 from superplan import make_protocol
 
 # More fields add entries to every row. Narrower beamlets add columns too.
-SIZES = ((7, 5.0), (21, 5.0), (21, 2.5))
+SIZES = ((7, 5.0), (70, 5.0), (36, 2.5))
 SWEEPS = 100
 REPEATS = 3
 NEW_GOAL = "Rectum: V50Gy <= 30%"

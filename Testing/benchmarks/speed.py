@@ -26,7 +26,9 @@ def plan_command(out, *options):
 
 
 def report():
-    process(plan_command("speed", "--sequence"))  # Compiles, and fills the file cache.
+    # Both programs compile first, and fill the file cache.
+    process(plan_command("speed", "--sequence"))
+    rival.run(rival.PROSTATE | {"name": "warm-up", "beamlet_mm": 20.0, "grid_mm": 10.0})
     costs = {title: [] for title, _, _ in OURS}
     for repeat in range(REPEATS):
         for title, options, variables in reversed(OURS):
