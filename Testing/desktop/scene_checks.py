@@ -274,9 +274,8 @@ def check_segment_editor_on_contours(folder):
     segmentation.CreateBinaryLabelmapRepresentation()
     assert fingerprint(ct, segmentation) == mark
     segmentation.SetSourceRepresentationToBinaryLabelmap()
-    editor = slicer.qMRMLSegmentEditorWidget()
-    editor.setMRMLScene(slicer.mrmlScene)
-    editor.setMRMLSegmentEditorNode(slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentEditorNode"))
+    slicer.util.selectModule("SegmentEditor")
+    editor = slicer.util.getModuleWidget("SegmentEditor").editor
     editor.mrmlSegmentEditorNode().SetOverwriteMode(slicer.vtkMRMLSegmentEditorNode.OverwriteNone)
     editor.setSegmentationNode(segmentation)
     editor.setSourceVolumeNode(ct)
@@ -285,7 +284,7 @@ def check_segment_editor_on_contours(folder):
     editor.setActiveEffectByName("Margin")
     editor.activeEffect().setParameter("MarginSizeMm", 4)
     editor.activeEffect().self().onApply()
-    editor.setMRMLScene(None)
+    slicer.util.selectModule("Data")
     assert fingerprint(ct, segmentation) != mark
     after = patient_in(ct, segmentation)
     was, now = (patient.structure("PTV") for patient in (before, after))
