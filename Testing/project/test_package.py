@@ -1,5 +1,6 @@
 import ast
 import json
+import os
 import re
 import subprocess
 import sys
@@ -60,9 +61,12 @@ def test_the_wheel_holds_the_whole_engine_and_plans_the_demo(tmp_path):
     wanted = {path.relative_to(ENGINE.parent).as_posix() for path in files}
     assert wanted <= set(zipfile.ZipFile(wheel).namelist())
 
+    # The checkout is not on the path there, and this is a planner without the extra.
     site = tmp_path / "site"
     subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
     demo = [sys.executable, "-m", "superplan", "demo", "--out", tmp_path / "demo"]
-    assert subprocess.run(demo, cwd=site).returncode == 0
+    assert (
+        subprocess.run(demo, cwd=site, env=os.environ | {"SUPERPLAN_NO_NUMBA": "1"}).returncode == 0
+    )
     summary = json.loads((tmp_path / "demo" / "summary.json").read_text(encoding="utf-8"))
     assert summary["stop_reason"] == "goals_met"
