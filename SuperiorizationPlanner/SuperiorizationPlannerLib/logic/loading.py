@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from SuperiorizationPlannerLib.i18n import tr as _
+from SuperiorizationPlannerLib.logic import edits
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.scene.add_patient import add_patient
 from superplan.worker import jobs
@@ -12,9 +13,19 @@ from superplan.worker import jobs
 # Given the labels of a folder's patients, returns the index of the user's choice, or None.
 Chooser = Callable[[Sequence[str]], int | None]
 
+_DEMO_PROTOCOL = "prostate-79.2"
+
 
 def load_demo(planner: Planner) -> None:
-    _begin(planner, _("Making the demo patient"), lambda: _load(planner, jobs.MakeDemo()))
+    def made(loaded: Any) -> None:
+        planner.choose(*add_patient(loaded))
+        if planner.setup.protocol is None:
+            planner.edit(lambda setup: edits.choose_protocol(setup, _DEMO_PROTOCOL))
+
+    def start() -> None:
+        planner.tasks.submit(jobs.MakeDemo(), made)
+
+    _begin(planner, _("Making the demo patient"), start)
 
 
 def open_dicom(planner: Planner, path: Path, choose: Chooser) -> None:

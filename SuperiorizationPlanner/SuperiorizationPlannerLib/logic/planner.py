@@ -70,6 +70,7 @@ class Planner:
         self.notice: Notice | None = None
         self.preview: Preview | None = None
         self.assembled: tuple[Hashable, Patient] | None = None
+        self.from_saved_scene = False
         self._imported = False
         self._observers = Observers()
         scene = slicer.mrmlScene
@@ -147,6 +148,7 @@ class Planner:
         other_structures = segmentation is not self.source.segmentation
         if other_ct:
             self.tasks.cancel()
+            self.from_saved_scene = False
             self.setup = self.setup.for_another_patient()
             self.mistakes.clear()
             self.notice = self.preview = self.assembled = None
@@ -272,6 +274,7 @@ class Planner:
         restored = archive.restore()
         state, problems = restored.state, list(restored.problems)
         ct = restored.nodes.get("ct")
+        self.from_saved_scene = ct is not None
         if ct is not None:
             self.source.choose(ct, restored.nodes.get("segmentation"))
         try:

@@ -83,7 +83,7 @@ def why_stale(planner: Planner, result: Result) -> str | None:
     if not planner.has_anatomy_of(result.origin):
         text = _("{plan} is out of date, as the CT or the structures have changed; plan again.")
     elif planner.mistakes or not planner.is_current(result.origin):
-        text = _("{plan} is out of date, as the set-up has changed; plan again, or press Restore.")
+        text = _("{plan} is out of date, as the set-up has changed; plan again.")
     else:
         return None
     return text.format(plan=result.name)

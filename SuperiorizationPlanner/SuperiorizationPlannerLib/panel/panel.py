@@ -158,10 +158,11 @@ class Panel(Form):
         director.update(self._active)
         if self.planner.source.ct is not None and ("plan" in news or "patient" in news):
             layout.show_chart(director.nodes.find("chart"))
-        if "patient" in news:
-            layout.fit_slices()
-        if "target" in news:
-            director.frame_the_target()
+        if not self.planner.from_saved_scene:  # That has its own slices and zoom.
+            if "patient" in news:
+                layout.fit_slices()
+            if "target" in news:
+                director.frame_the_target()
         self.refresh()
 
     def _edit_goal(self, row: int) -> None:

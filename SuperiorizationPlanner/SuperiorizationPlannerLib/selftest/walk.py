@@ -15,9 +15,9 @@ from superplan.dicom.read import read_dose
 
 
 def walk_through(check: unittest.TestCase) -> None:
-    steps = _set_up, _cancel, _plan, _review, _replan, _compare, _export, _reload, _second_patient
+    planning = _set_up, _cancel, _plan, _review, _replan, _segments, _compare
     with tempfile.TemporaryDirectory() as folder, user_of_module() as user:
-        for step in steps:
+        for step in (*planning, _export, _reload, _second_patient):
             step(user, check, Path(folder))
     slicer.mrmlScene.Clear()
 
@@ -28,8 +28,7 @@ def _set_up(user: User, check: unittest.TestCase, folder: Path) -> None:
     check.assertIn("demo patient", main.planButton.toolTip)
     user.click(ui.demoButton)
     check.assertIn("HFS", main.patientLabel.text)
-    check.assertIn("Choose a protocol", main.planButton.toolTip)
-    user.choose(ui.protocolBox, "prostate-79.2")
+    check.assertEqual(ui.protocolBox.currentText, "prostate-79.2")
     check.assertEqual(main.prescriptionLabel.text, "79.2 Gy in 44 fractions of 1.8 Gy")
     check.assertEqual(column(ui.matchTable, 1), ["PTV", "Rectum", "Bladder"])
     check.assertEqual(_node("Gantry angles").GetNumberOfControlPoints(), 7)
@@ -94,6 +93,18 @@ def _replan(user: User, check: unittest.TestCase, folder: Path) -> None:
     check.assertIn("PTV: D50% = 82 Gy", column(ui.figureTable, 1))
 
 
+def _segments(user: User, check: unittest.TestCase, folder: Path) -> None:
+    user.click(user.open(user.panel.fields).sequenceCheck)
+    user.click(user.panel.ui.planButton)
+    ui = user.open(user.panel.fluence)
+    check.assertEqual(ui.segmentSlider.maximum, len(_shown(user).plan.deliveries[0].segments))
+    fluence_alone = ui.pictureLabel.pixmap.toImage()
+    ui.segmentSlider.setValue(1)
+    check.assertIn("Segment 1 of", ui.captionLabel.text)
+    check.assertFalse(ui.pictureLabel.pixmap.toImage() == fluence_alone)
+    user.click(user.open(user.panel.fields).sequenceCheck)
+
+
 def _compare(user: User, check: unittest.TestCase, folder: Path) -> None:
     user.choose(user.open(user.panel.setup).protocolBox, "davidi2014")
     ui = user.open(user.panel.review)
@@ -125,7 +136,7 @@ def _reload(user: User, check: unittest.TestCase, folder: Path) -> None:
     slicer.util.loadScene(str(folder / "scene.mrb"))
     user.wait()
     check.assertEqual([column(table, index) for index in range(4)], before)
-    check.assertEqual(len(_doses()), 5)
+    check.assertEqual(len(_doses()), 6)
     check.assertEqual(_red_layers().GetForegroundVolumeID(), _shown(user).dose.GetID())
     user.answers.path = folder / "again"
     user.click(main.exportButton)

@@ -47,11 +47,11 @@ def caption(plan: Plan, field: int, segment: int) -> str:
 
 
 def picture(plan: Plan, index: int, segment: int, zoom: float = 1.0) -> str:
-    """All fields share one scale of length and one of colour, so that they can be compared."""
+    """All fields are drawn to one scale. The colours run from zero to this field's own peak."""
     field = plan.fields[index]
     edges = [edge for f in plan.fields for edge in (f.x_edges_mm, f.y_edges_mm)]
     reach_mm = 10 * np.ceil(max(np.abs(edge).max() for edge in edges) / 10 + 0.1)
-    peak = max(float(map_.max()) for map_ in plan.fluence) or 1.0
+    peak = float(plan.fluence[index].max()) or 1.0
     shapes = _beamlets(field, plan.fluence[index] / peak)
     if segment:
         boundaries = plan.settings.beam.mlc.leaf_boundaries_mm
@@ -112,7 +112,7 @@ def _colour_bar(peak_mu: float) -> str:
     ]
     for share in (0.0, 0.5, 1.0):
         parts.append(
-            _text(x + 15, _TOP + (1 - share) * _SIDE + 4, f"{share * peak_mu:.0f}", "start")
+            _text(x + 15, _TOP + (1 - share) * _SIDE + 4, f"{round(share * peak_mu, 1):g}", "start")
         )
     title = _text(-_TOP - _SIDE / 2, WIDTH - 6, _("MU a fraction"), "middle")
     return f'{"".join(parts)}<g transform="rotate(-90)">{title}</g>'
