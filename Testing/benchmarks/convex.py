@@ -31,7 +31,10 @@ PERTURBATIONS = 25
 FIRST_STEP, LAST_STEP = 0.03, 1e-5
 RELAXATION = 1.8
 MARGIN_GY = 0.07  # Projections stop just short of a bound, so they aim this far inside it.
-SIMULTANEOUS_ITERATIONS = 3000
+
+# About the fewest with which each rival comes within 3% and 0.1 Gy.
+SIMULTANEOUS_ITERATIONS = 1700
+EARLY_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ def report():
     best, exact_s = timed(exact, problem)
     runs = {
         "Clarabel": [(best, exact_s)],
-        "Clarabel, stopped at a 3% gap": [timed(exact, problem, gap=0.03)],
+        "Clarabel, stopped early": [timed(exact, problem, EARLY_ITERATIONS)],
     }
     for title, solver, posed, seeds in (
         ("Ours", ours, narrowed, cases.SEEDS),

@@ -7,8 +7,8 @@ from scipy import sparse
 from superplan.solver.tv import TotalVariation
 
 
-def exact(problem, gap=None):
-    """Clarabel on the second-order cone form. With `gap`, it stops within that share."""
+def exact(problem, iterations=None):
+    """Clarabel on the second-order cone form. With `iterations`, it is stopped early."""
     across, down = _differences(problem.open_maps)
     terms, beamlets = across.shape
     floored = np.isfinite(problem.lower)
@@ -20,8 +20,7 @@ def exact(problem, gap=None):
     padded = sparse.hstack([linear, sparse.csr_array((linear.shape[0], terms))])
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    if gap:
-        settings.tol_gap_rel, settings.tol_feas = gap, gap / 30
+    settings.max_iter = iterations or settings.max_iter
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((beamlets + terms, beamlets + terms)),
         np.repeat([0.0, 1.0], [beamlets, terms]),
@@ -30,10 +29,10 @@ def exact(problem, gap=None):
         [clarabel.NonnegativeConeT(linear.shape[0]), *[clarabel.SecondOrderConeT(3)] * terms],
         settings,
     ).solve()
-    if solution.status != clarabel.SolverStatus.Solved:
+    if not iterations and solution.status != clarabel.SolverStatus.Solved:
         raise RuntimeError(f"Clarabel ended with {solution.status}.")
     x = np.array(solution.x[:beamlets])
-    if not gap and abs(TotalVariation(problem.open_maps)(x) / solution.obj_val - 1) > 1e-5:
+    if not iterations and abs(TotalVariation(problem.open_maps)(x) / solution.obj_val - 1) > 1e-5:
         raise RuntimeError("Clarabel's objective is not the engine's total variation.")
     return np.maximum(x, 0)
 
