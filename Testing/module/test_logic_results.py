@@ -1,7 +1,9 @@
 """Results: when they are out of date, whose they are, and how they read."""
 
+import json
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pytest
 import slicer
@@ -10,8 +12,10 @@ from SuperiorizationPlannerLib.logic import edits, exporting, review, status
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.runner.client import Runner
 from SuperiorizationPlannerLib.scene import archive
+from SuperiorizationPlannerLib.scene.fingerprint import fingerprint
 from superplan.protocol.parse import parse_goal
 from support import nodes
+from support.hand_plan import hand_plan
 from support.planners import add_hand_plan, add_phantom, erase_a_slice, make_ready, run, texts
 
 
@@ -90,6 +94,32 @@ def test_a_second_patient_has_none_of_the_firsts_results_or_choices(planner):
     planner.choose_ct(first.origin.ct)
     assert planner.results.shown is first
     assert status.why_no_export(planner) is None
+
+
+def test_edits_that_no_plan_holds_survive_a_visit_to_another_patient(planner):
+    first = add_hand_plan(make_ready(planner))
+    CHANGES["goal"](planner)
+    edited = planner.setup
+    add_phantom()
+    run(planner)
+    CHANGES["fractions"](planner)
+    planner.choose_ct(first.origin.ct)
+    assert planner.setup == edited
+
+
+def test_the_first_version_of_the_saved_state_still_opens(scene):
+    sample = json.loads((Path(__file__).parents[1] / "samples/panel-state-v1.json").read_bytes())
+    ct, segmentation = add_phantom()
+    notes = {**sample["plan_notes"], "fingerprint": fingerprint(ct, segmentation)}
+    archive.keep_state(sample["state"])
+    archive.keep_plans({"3": archive.Kept(hand_plan(), notes)})
+    archive.keep_nodes({"ct": ct, "segmentation": segmentation, "plan3ct": ct})
+    planner = Planner(Runner())
+    assert (planner.results.shown.label, planner.notice) == ("Plan 3 (stopped)", None)
+    assert (planner.setup.choices, planner.setup.position) == ({"Organ": None}, "HFS")
+    assert (planner.display.levels, planner.warm_start) == ((95, 50), False)
+    assert status.why_no_export(planner) is None
+    planner.close()
 
 
 def test_adding_a_saved_scene_keeps_the_open_ones_plans_apart(planner, scene, tmp_path):

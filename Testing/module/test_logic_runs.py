@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -85,6 +86,15 @@ def test_plan_waits_for_the_preview_and_replans_from_the_last_result(planner):
     planner.edit(partial(edits.set_goal_text, row=2, text="Dmean <= 19 Gy"))
     planner.edit(partial(edits.set_field_count, count=4))
     assert planning.starting_plan(planner) is None
+
+
+def test_a_preview_that_is_refused_says_why_and_is_not_tried_again(planner):
+    make_ready(planner).edit(lambda setup: replace(setup, body="Gone"))
+    planning.refresh_preview(planner)
+    run(planner)
+    assert "no structure 'Gone' to be the body" in status.banner(planner).text
+    planning.refresh_preview(planner)
+    assert planner.tasks.idle
 
 
 def start_endless_plan(planner):

@@ -71,6 +71,7 @@ class Planner:
         self.preview: Preview | None = None
         self.assembled: tuple[Hashable, Patient] | None = None
         self.from_saved_scene = False
+        self._setups: dict[Any, Setup] = {}
         self._imported = False
         self._observers = Observers()
         scene = slicer.mrmlScene
@@ -149,13 +150,16 @@ class Planner:
         if other_ct:
             self.tasks.cancel()
             self.from_saved_scene = False
-            self.setup = self.setup.for_another_patient()
+            if is_in_scene(self.source.ct):
+                self._setups[self.source.ct] = self.setup
             self.mistakes.clear()
             self.notice = self.preview = self.assembled = None
         self.source.choose(ct, segmentation)
         self.results.use(ct)
-        if other_ct and self.results.shown:
-            self.setup = self.results.shown.origin.setup
+        if other_ct:
+            shown = self.results.shown
+            otherwise = shown.origin.setup if shown else self.setup.for_another_patient()
+            self.setup = self._setups.pop(ct, otherwise)
         self.results.mend()
         if other_ct or other_structures:
             archive.keep_nodes({"ct": ct, "segmentation": segmentation})
@@ -261,7 +265,8 @@ class Planner:
         self.tasks.close()
         self.source.clear()
         self.results.clear()
-        self.setup, self.display = Setup(), Display()
+        self._setups.clear()
+        self.setup, self.display, self.warm_start = Setup(), Display(), True
         self.mistakes.clear()
         self.notice = self.preview = self.assembled = None
 

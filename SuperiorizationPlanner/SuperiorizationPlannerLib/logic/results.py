@@ -86,7 +86,7 @@ class Results:
         for result in results:
             archive.keep_nodes(dict.fromkeys(_roles(result.number)))
             if is_in_scene(result.dose):
-                slicer.mrmlScene.RemoveNode(result.dose)
+                _remove_dose(result.dose)
 
     def mend(self) -> None:
         """Give the shown plan its dose volume again, if the user has deleted that."""
@@ -137,6 +137,14 @@ def _give_dose(result: Result) -> None:
         result.dose = add_dose(result.plan, result.origin.ct, name)
     nodes = result.origin.ct, result.dose
     archive.keep_nodes(dict(zip(_roles(result.number), nodes, strict=True)))
+
+
+def _remove_dose(dose: Any) -> None:
+    # Left to itself, a slice view puts some other volume in the place of the one that goes.
+    for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
+        if layers.GetForegroundVolumeID() == dose.GetID():
+            layers.SetForegroundVolumeID(None)
+    slicer.mrmlScene.RemoveNode(dose)
 
 
 def _roles(number: int) -> tuple[str, str]:

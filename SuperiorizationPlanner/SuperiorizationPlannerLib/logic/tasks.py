@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from SuperiorizationPlannerLib.i18n import tr as _
 from SuperiorizationPlannerLib.runner.client import Failure, Runner
 from superplan.errors import InputError
 from superplan.planning.progress import Update
@@ -88,6 +89,10 @@ class Tasks:
             step()
         except InputError as error:
             self._report(Failure(str(error), refused=True))
+        except Exception as error:
+            text = _("The planner met an internal error ({name}); please report it with the log.")
+            self._report(Failure(text.format(name=type(error).__name__), refused=False))
+            raise
         finally:
             self._settle()
 

@@ -17,7 +17,7 @@ from superplan.dicom.read import read_dose
 def walk_through(check: unittest.TestCase) -> None:
     planning = _set_up, _cancel, _plan, _review, _replan, _segments, _compare
     with tempfile.TemporaryDirectory() as folder, user_of_module() as user:
-        for step in (*planning, _export, _reload, _second_patient):
+        for step in (*planning, _export, _reload, _second_patient, _delete):
             step(user, check, Path(folder))
     slicer.mrmlScene.Clear()
 
@@ -149,6 +149,14 @@ def _second_patient(user: User, check: unittest.TestCase, folder: Path) -> None:
     check.assertIsNone(_red_layers().GetForegroundVolumeID())
     check.assertEqual((_chart().GetTitle(), len(_curves())), ("No plan yet", 1))
     check.assertFalse(_node("Isodoses").GetDisplayNode().GetVisibility())
+
+
+def _delete(user: User, check: unittest.TestCase, folder: Path) -> None:
+    user.choose(user.panel.setup.ui.protocolBox, "davidi2014")
+    user.click(user.panel.ui.planButton)
+    user.click(user.open(user.panel.review).deleteButton)
+    check.assertEqual(len(_doses()), 6)
+    check.assertIsNone(_red_layers().GetForegroundVolumeID())
 
 
 def _check_export(user: User, check: unittest.TestCase, folder: Path) -> None:

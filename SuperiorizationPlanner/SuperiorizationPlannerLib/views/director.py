@@ -43,6 +43,8 @@ class Director:
         planner, activity = self._planner, self._planner.tasks.activity
         ct, newest = planner.source.ct, next(reversed(planner.results.listed), None)
         news = {"patient"} if self._is_new("news of patient", ct) else set()
+        if news:
+            self._drawn.pop("news of target", None)
         if planner.patient and planner.isocenter_lps and self._is_new("news of target", ct):
             news.add("target")
         if newest and newest not in self._announced:
