@@ -6,6 +6,7 @@ import pytest
 from superplan import Cache, InputError, Settings, load_protocol, plan, read_patient
 from superplan.paper.compare import paper_pair
 from superplan.paper.experiments import reproduce
+from superplan.patient import raster
 from superplan.planning import run
 from superplan.planning.fixed_bounds import Tuning
 from superplan.synthetic.phantom import phantom
@@ -24,6 +25,8 @@ def prostate(data):
 def test_the_finding_holds_on_a_real_prostate(prostate, start, published_sweeps):
     smooth, plain = paper_pair(prostate, PAPER, Settings(start=start), cache=CACHE)
     assert smooth.all_goals_met
+    voxels = smooth.dose.gy[raster.mask(prostate.structure("PTV"), smooth.dose.grid)]
+    assert 75.24 <= voxels.min() < voxels.max() <= 84.74
     assert smooth.sweeps == plain.sweeps <= published_sweeps
     assert smooth.total_variation <= 0.85 * plain.total_variation
 

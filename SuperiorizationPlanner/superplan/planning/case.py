@@ -20,7 +20,7 @@ from superplan.patient import raster
 from superplan.patient.model import Patient
 from superplan.planning.cache import Cache
 from superplan.planning.checks import check_bounds, outside_body
-from superplan.planning.rows import Rows, Surroundings, structure_rows, tissue_rows
+from superplan.planning.rows import Rows, Surroundings, structure_rows, tissue_rows, with_voxels
 from superplan.planning.settings import Settings
 from superplan.protocol.match import resolve
 from superplan.protocol.model import Goal, Metric, Protocol
@@ -89,7 +89,7 @@ def prepare(
     targets = [patient.structure(name) for name in names]
     settings = _aimed(patient, protocol, settings)
     kept = partial(cache._get, patient)
-    key = (names, settings._geometry())
+    key = (names, bool(protocol.bounds), settings._geometry())
 
     def make_model() -> tuple[tuple[Field, ...], DoseModel, tuple[str, ...], Mask]:
         beam, overrides = settings.beam, settings.density_overrides
@@ -121,6 +121,8 @@ def prepare(
     for name in drawn:
         pick = partial(structure_rows, patient.structure(name), samples[name], around)
         rows[name] = kept(("rows", name), names, partial(pick, name in names))
+        if protocol.bounds and name in names:
+            rows[name] = with_voxels(rows[name], patient.structure(name), model.grid, around)
     body = patient.structure(patient.body)
     rows[None] = kept("tissue", key, partial(tissue_rows, body, model.grid, in_targets, around))
     check_matrix_size(sum(len(part.cc) for part in rows.values()), fields)

@@ -10,6 +10,7 @@ from superplan.dvh.judge import GoalResult
 from superplan.patient import raster
 from superplan.planning.assess import Assessment
 from superplan.planning.case import Block, Case
+from superplan.planning.demands import demands
 from superplan.planning.estimate import Estimate
 from superplan.protocol.model import Bound
 from superplan.solver.art import Intervals
@@ -20,9 +21,9 @@ from superplan.solver.superiorize import Steps
 class Tuning:
     """What the paper leaves open. `step` is per beamlet, as a share of the uniform intensity."""
 
-    target_relaxation: float = 0.5
-    organ_relaxation: float = 0.005
-    body_relaxation: float = 0.001
+    target_relaxation: float = 0.25
+    organ_relaxation: float = 0.003
+    body_relaxation: float = 0.0005
     step: float = 0.02
     ratio: float = 0.998
     perturbations: int = 25
@@ -62,6 +63,12 @@ class FixedBounds:
             for place, bound in enumerate(dosed)
         ]
         self._intervals = Intervals.joined(parts)
+        self._extremes = [
+            (demand, raster.mask(patient.structure(goal.structure), case.model.grid))
+            for place, demand in demands(case).items()
+            if (goal := protocol.goals[place]).structure in targets
+            and goal.metric.kind in ("Dmin", "Dmax")
+        ]
         first = tuning.step * case.unit * math.sqrt(case.art.matrix.shape[1])
         self.steps = Steps(first, tuning.ratio, tuning.perturbations)
 
@@ -72,7 +79,11 @@ class FixedBounds:
         return total_variation
 
     def objects_to(self, final: Assessment) -> bool:
-        return False
+        """The paper's minimum and maximum are of voxels, so a target's must hold at every one."""
+        return any(
+            (demand.sign * (final.dose.gy[voxels] - demand.dose_gy) > 0).any()
+            for demand, voxels in self._extremes
+        )
 
     def explain(self, results: tuple[GoalResult, ...]) -> tuple[GoalResult, ...]:
         return results

@@ -83,6 +83,23 @@ def structure_rows(
     return _thinned(points, samples.cc, strata, CELL_MM * cells, MAX_ROWS, targets)
 
 
+def with_voxels(
+    rows: Rows, structure: Structure, grid: Grid, targets: Sequence[Surroundings]
+) -> Rows:
+    """The rows and the structure's voxel centres, where dose peaks. Each has half the volume."""
+    centres = grid.centres(np.nonzero(raster.mask(structure, grid)))
+    if not len(centres):
+        return rows
+    cc = np.full(len(centres), rows.cc.sum() / len(centres))
+    cell_mm = np.array([grid.spacing_mm[0] / 2])
+    voxels = _thinned(centres, cc, np.zeros(len(cc), np.intp), cell_mm, 2 * MAX_ROWS, targets)
+    return Rows(
+        np.concatenate([rows.points_lps, voxels.points_lps]),
+        np.concatenate([rows.cc, voxels.cc]) / 2,
+        np.concatenate([rows.distance_mm, voxels.distance_mm], axis=1),
+    )
+
+
 def tissue_rows(
     body: Structure, grid: Grid, in_targets: Mask, targets: Sequence[Surroundings]
 ) -> Rows:
