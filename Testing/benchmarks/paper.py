@@ -32,7 +32,7 @@ def relaxed(target, others):
 
 VARIANTS = {
     "Defaults": DEFAULT,
-    **{f"Target relaxation {r:g}": relaxed(r, 1) for r in (0.1, 0.25, 1.0)},
+    **{f"Target relaxation {r:g}": relaxed(r, 1) for r in (0.1, 0.5, 1.0)},
     **{
         f"Organ and body relaxations × {factor:g}": relaxed(DEFAULT.target_relaxation, factor)
         for factor in (0.1, 3, 10)
@@ -58,11 +58,11 @@ class Runs:
         monitor.stage("sweeps")
         run = iterates(case, strategy, estimator, np.full(case.art.matrix.shape[1], start))
         outcome = search(case, run, strategy, estimator, Budget(sweeps, 0), monitor)
-        return _Result(outcome)
+        return _Result(case, outcome)
 
     def plain_after(self, tuning, start, sweeps, seed):
         case = self.study.case(start=start, seed=seed, superiorize=False)
-        return _Result(after_sweeps(case, tuning, sweeps, Monitor(None)))
+        return _Result(case, after_sweeps(case, tuning, sweeps, Monitor(None)))
 
     def over_seeds(self, tuning, experiment, superiorize):
         if not superiorize:  # Steps mean nothing to plain ART, so its runs can be shared.
@@ -76,12 +76,15 @@ class Runs:
 
 
 class _Result:
-    """What is kept of an outcome, without its dose."""
+    """What is kept of an outcome. The PTV's window must hold at every voxel, as in the paper."""
 
-    def __init__(self, outcome):
+    def __init__(self, case, outcome):
         self.goals, self.sweeps = outcome.final.goals, outcome.best.record.number
-        self.met = all(result.status != "missed" for result in self.goals)
-        self.miss = sum(result.miss for result in self.goals)
+        voxels_gy = outcome.final.dose.gy[case.in_targets]
+        self.extremes_gy = low, high = voxels_gy.min(), voxels_gy.max()
+        least, most = (result.goal.limit for result in self.goals[:2])
+        self.miss = sum(r.miss for r in self.goals) + max(least - low, 0) + max(high - most, 0)
+        self.met = bool(self.miss == 0)
         self.variations = [sweep.total_variation for sweep in outcome.history]
         self.variation = outcome.best.record.total_variation
 
@@ -125,19 +128,20 @@ def _best_plain(runs, experiment):
     for title, tuning, superiorize in (
         ("Plain, at its best", best, False),
         ("TVS, at plain's best", best, True),
+        ("Plain, at the defaults", DEFAULT, False),
         ("TVS, at the defaults", DEFAULT, True),
     ):
         results = runs.over_seeds(tuning, experiment, superiorize)
         relaxations = (tuning.target_relaxation, tuning.organ_relaxation, tuning.body_relaxation)
-        values = zip(*([goal.value for goal in result.goals] for result in results), strict=True)
+        values = np.median([(*r.extremes_gy, r.goals[2].value) for r in results], axis=0)
         rows.append(
             (
                 *(title, ", ".join(f"{value:g}" for value in relaxations), *_verdicts(results)),
-                *(f"{np.median(column):.1f}" for column in values),
+                *(f"{value:.1f}" for value in values),
                 spread([result.variation for result in results]),
             )
         )
-    metrics = [f"{result.goal.structure} {result.goal.metric}" for result in results[0].goals]
+    metrics = ("Coldest PTV voxel, Gy", "Hottest PTV voxel, Gy", "Rectum V60Gy, %")
     passed = tally([result.met for result in first.values()])
     header = ("Run", "Relaxations", "Met", "At sweep", *metrics, "TV")
     return f"Plain ART met the criteria at {passed} settings.\n\n{table(header, rows)}"
