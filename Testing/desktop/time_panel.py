@@ -51,7 +51,8 @@ def main(user, folder):
         user.type_in_cell(user.open(panel.goals).goalTable, row, 1, goal)
         with timed(f"Re-plan, {goal}", user):
             user.click(ui.planButton)
-        print("  sweeps:", panel.planner.results.shown.plan.sweeps)
+        plan = panel.planner.results.shown.plan
+        print(f"  {plan.sweeps} sweeps, {sum(plan.seconds.values()):.2f} s in the engine")
     user.answers.path = folder / "export"
     with timed("Export", user):
         user.click(ui.exportButton)

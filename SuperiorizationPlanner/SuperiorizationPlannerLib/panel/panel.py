@@ -156,7 +156,10 @@ class Panel(Form):
             self.turn_to(self.setup)
         director.editing_fields = self._active and self.tab is self.fields
         director.update(self._active)
-        if self.planner.source.ct is not None and ("plan" in news or "patient" in news):
+        # Slicer is slow to build the chart view, so that is done while the first patient is read.
+        has_ct = self.planner.source.ct is not None
+        loading = self._active and not has_ct and self.planner.tasks.activity is not None
+        if loading or (has_ct and ("plan" in news or "patient" in news)):
             layout.show_chart(director.nodes.find("chart"))
         if not self.planner.from_saved_scene:  # That has its own slices and zoom.
             if "patient" in news:

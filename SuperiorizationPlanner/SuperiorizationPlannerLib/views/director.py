@@ -187,7 +187,11 @@ class Director:
 
     def _update_chart(self) -> None:
         planner, results, display = self._planner, self._planner.results, self._planner.display
-        if planner.source.ct is None and self.nodes.find("chart") is None:
+        if (
+            planner.source.ct is None
+            and not planner.tasks.activity
+            and not self.nodes.find("chart")
+        ):
             return
         activity, hidden = planner.tasks.activity, self._hidden()
         on_show = [
