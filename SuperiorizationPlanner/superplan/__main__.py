@@ -1,6 +1,6 @@
 """`python -m superplan` is the `superplan` command."""
 
-from superplan.cli.main import main
+from superplan.cli.main import console
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(console())

@@ -1,5 +1,6 @@
 """Run one command, and turn however it ends into an exit status."""
 
+import gc
 import importlib
 import io
 import os
@@ -11,11 +12,21 @@ from superplan.cli.terminal import Status, tell
 from superplan.errors import InputError
 
 
+def console() -> int:
+    """`main` for a process of its own, which may be set up for speed."""
+    # Our matrix products are small, and BLAS's threads would only spin. It reads this on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make many objects that live to the end. Searching them for cycles, as they
+    # load and again at exit, would take a tenth of a run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A Windows pipe cannot encode every name.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Our matrix products are small, and BLAS's threads would only spin. It reads this on import.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         # Imported only now, so that help and mistyped options do not wait for NumPy.
