@@ -54,7 +54,9 @@ def plan(
         strategy, budget = FixedBounds(case, Tuning()), Budget(settings.max_sweeps, 0)
     else:
         strategy = Pursuit(case, 1.0 if earlier is None else WARM_START_HEAT)
-        budget = Budget(settings.max_sweeps, settings.improve_sweeps)
+        # An earlier plan has had its share of improving already.
+        improve = settings.improve_sweeps if earlier is None else settings.improve_sweeps // 2
+        budget = Budget(settings.max_sweeps, improve)
     estimator = Estimator(case)
     run = iterates(case, strategy, estimator, start)
     ideal = search(case, run, strategy, estimator, budget, monitor)
