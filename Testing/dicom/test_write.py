@@ -99,7 +99,7 @@ def test_a_real_patients_export_conforms_and_refers_to_objects_that_exist(data, 
 
 
 def with_phantom_names(patient):
-    """The patient, with its first structures renamed as the hand-made plan expects."""
+    """The patient, with its first structures renamed as the synthetic plan expects."""
     body = patient.structure(patient.body)
     other = next(s for s in patient.structures if s.slabs and s is not body)
     renamed = (replace(body, name="Body"), *(replace(other, name=n) for n in ("PTV", "Organ")))

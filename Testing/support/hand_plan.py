@@ -72,7 +72,7 @@ def hand_plan(patient=None, sequenced=False, *, centre=CENTRE, goals=None, **cha
             Goal("Organ", Metric("V", 20, "Gy"), "<=", 10, "%", 2),
             Goal("Organ", Metric("Dmax"), None, None, "Gy"),
         )
-    protocol = Protocol("Hand-made", (Target("PTV", 56),), goals, fractions=28)
+    protocol = Protocol("Synthetic", (Target("PTV", 56),), goals, fractions=28)
     x_mm, y_mm = np.arange(-25.0, 16, 5), np.arange(-20.0, 31, 5)
     fields = tuple(
         Field(
