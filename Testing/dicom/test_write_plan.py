@@ -231,7 +231,7 @@ def test_by_iec_61217_the_leaves_open_on_the_target_and_on_the_dose(tmp_path, po
     to_source = x * np.sin(np.radians(gantry_deg)) + z * np.cos(np.radians(gantry_deg))
     hottest = points[gy[frame, row, column].argmax()]
     assert (hottest - target.mean(axis=0)) @ to_source > 10
-    # By hand: 200 MU in 28 fractions, 1 cGy per MU at the depth of maximum, and inverse square.
+    # Worked out: 200 MU in 28 fractions, 1 cGy per MU at the depth of maximum, and inverse square.
     distance_mm = 1000 - (hottest - beam.ControlPointSequence[0].IsocenterPosition) @ to_source
     assert gy.max() == pytest.approx(56 * (1000 / distance_mm) ** 2, rel=0.05)
 
