@@ -67,3 +67,9 @@ class Dose:
         return ndimage.map_coordinates(
             self.gy, self.grid.indices(points_lps), order=1, mode="nearest"
         )
+
+    def hot_spot(self) -> tuple[float, Vector]:
+        """The highest dose in any voxel, and that voxel's centre."""
+        voxel = np.unravel_index([self.gy.argmax()], self.gy.shape)
+        x, y, z = self.grid.centres(voxel)[0].tolist()
+        return float(self.gy[voxel][0]), (x, y, z)

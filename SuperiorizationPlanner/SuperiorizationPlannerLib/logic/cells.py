@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from SuperiorizationPlannerLib.logic.planner import Tone
-
-Colour = tuple[int, int, int]
+from superplan.output.colours import Colour
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from SuperiorizationPlannerLib.i18n import tr as _
-from SuperiorizationPlannerLib.logic.cells import Cell, Colour, Table
+from SuperiorizationPlannerLib.logic.cells import Cell, Table
 from SuperiorizationPlannerLib.logic.planner import Planner, Tone
 from SuperiorizationPlannerLib.logic.results import Result
 from SuperiorizationPlannerLib.logic.status import verdict, why_stale
 from superplan.dvh.judge import GoalResult, judge
+from superplan.output.colours import Colour
 from superplan.planning.result import Plan
 from superplan.protocol.model import Goal
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from superplan.fields.directions import equispaced
+from superplan.fields.directions import DEFAULT_FIELDS, equispaced
 from superplan.planning.settings import Settings, settings_from_dict, settings_to_dict
 from superplan.protocol.files import protocol_from_dict, protocol_to_dict
 from superplan.protocol.model import Protocol
 
-DEFAULT_FIELDS = 7
 MODIFIED = " (modified)"
 
 

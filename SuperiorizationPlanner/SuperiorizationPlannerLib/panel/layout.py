@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import slicer
 
-from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS
+from SuperiorizationPlannerLib.scene.space import LPS_TO_RAS
 from superplan.arrays import Vector
 
 _SHORT_WINDOW_PIXELS = 900

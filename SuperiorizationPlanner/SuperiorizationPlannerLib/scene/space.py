@@ -12,10 +12,10 @@ from superplan.arrays import Floats
 from superplan.grid import Grid
 from superplan.worker.snapshot import SAME_PLACE_MM, Placement, Warp
 
-# It takes RAS to LPS, and LPS to RAS.
+# Each takes RAS to LPS, and LPS to RAS.
 FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])
+LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 
-_SIGNS = np.array([-1.0, -1.0, 1.0])
 _WARP_POINTS = 100_000
 _WARP_MIN_STEP_MM = 2.0
 
@@ -82,7 +82,7 @@ def warp_of(node: Any) -> Warp:
 
 
 def _sample_warp(node: Any, bounds_ras: list[float]) -> Warp:
-    sides = np.linspace(bounds_ras[::2], bounds_ras[1::2], 9) * _SIGNS
+    sides = np.linspace(bounds_ras[::2], bounds_ras[1::2], 9) * LPS_TO_RAS
     world = _moved(node, np.stack(np.meshgrid(*sides.T), axis=-1), to_world=True).reshape(-1, 3)
     step = max(float(np.cbrt(np.prod(np.ptp(world, axis=0)) / _WARP_POINTS)), _WARP_MIN_STEP_MM)
     low, high = world.min(axis=0) - 3 * step, world.max(axis=0) + 3 * step
@@ -103,7 +103,7 @@ def _moved(node: Any, points_lps: Floats, *, to_world: bool) -> Floats:
     transform, parent = vtk.vtkGeneralTransform(), node.GetParentTransformNode()
     (parent.GetTransformToWorld if to_world else parent.GetTransformFromWorld)(transform)
     source, result = vtk.vtkPoints(), vtk.vtkPoints()
-    source.SetData(numpy_support.numpy_to_vtk(points_lps.reshape(-1, 3) * _SIGNS, deep=True))
+    source.SetData(numpy_support.numpy_to_vtk(points_lps.reshape(-1, 3) * LPS_TO_RAS, deep=True))
     result.SetDataTypeToDouble()
     transform.TransformPoints(source, result)
-    return numpy_support.vtk_to_numpy(result.GetData()).reshape(points_lps.shape) * _SIGNS
+    return numpy_support.vtk_to_numpy(result.GetData()).reshape(points_lps.shape) * LPS_TO_RAS

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import slicer
 
+from SuperiorizationPlannerLib.scene.space import LPS_TO_RAS
 from SuperiorizationPlannerLib.selftest.user import User, column, user_of_module
-from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS
 from superplan.dicom.read import read_dose
 
 

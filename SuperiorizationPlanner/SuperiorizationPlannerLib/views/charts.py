@@ -9,14 +9,13 @@ import numpy as np
 
 from SuperiorizationPlannerLib.i18n import tr as _
 from SuperiorizationPlannerLib.logic import review, status
-from SuperiorizationPlannerLib.logic.cells import Colour
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.logic.results import Result
 from superplan.about import RESEARCH_NOTICE
 from superplan.arrays import Floats
-from superplan.dvh.histogram import Dvh
+from superplan.dvh.histogram import Dvh, in_gy
 from superplan.dvh.judge import GoalResult, goal_point
-from superplan.output.colours import on_white
+from superplan.output.colours import Colour, on_white
 from superplan.planning.result import Sweep
 from superplan.protocol.model import Protocol
 
@@ -155,7 +154,7 @@ def _mark(result: GoalResult, dvh: Dvh, reference_gy: float, per_gy: float, x_ma
     side = 1 if goal.sense == "<=" else -1
     shape: list[tuple[float, float]] = [(0, 0), (-1, 2 * side), (1, 2 * side), (0, 0)]
     if point is None:
-        point = (goal.limit * reference_gy / 100 if goal.unit == "%" else goal.limit), 0.0
+        point = in_gy(goal.limit, goal.unit, reference_gy), 0.0
         shape = [(0, 0), (-1, 1.3), (0, 2.6), (1, 1.3), (0, 0)]
     corners = np.array([*shape, (np.nan, np.nan)]) * (0.009 * x_max, 1.6)
     return corners + np.array([point[0] * per_gy, point[1]])

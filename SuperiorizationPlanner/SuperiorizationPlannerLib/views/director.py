@@ -13,8 +13,9 @@ from SuperiorizationPlannerLib.logic.observers import Observers
 from SuperiorizationPlannerLib.logic.planner import Planner
 from SuperiorizationPlannerLib.logic.results import Result
 from SuperiorizationPlannerLib.logic.source import is_in_scene
+from SuperiorizationPlannerLib.scene.space import LPS_TO_RAS
 from SuperiorizationPlannerLib.views import charts, dose, fields, slices
-from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS, Nodes
+from SuperiorizationPlannerLib.views.nodes import Nodes
 from SuperiorizationPlannerLib.views.plot import draw_chart
 from superplan.fields.model import Field
 
@@ -87,7 +88,7 @@ class Director:
 
     def jump_to_hot_spot(self) -> None:
         if result := self._planner.results.shown:
-            slices.jump(dose.hot_spot(result.plan.dose)[0])
+            slices.jump(result.plan.dose.hot_spot()[1])
 
     def jump_to_isocentre(self) -> None:
         if (isocenter_lps := self._planner.isocenter_lps) is not None:

@@ -88,14 +88,8 @@ def style_isodoses(nodes: Nodes, plan: Plan, display: Display, title: str) -> No
             text.SetShadow(True)
 
 
-def hot_spot(dose: Dose) -> tuple[Floats, float]:
-    """The hottest voxel's centre in LPS, and its dose."""
-    index = np.unravel_index([int(np.argmax(dose.gy))], dose.gy.shape)
-    return dose.grid.centres(index)[0], float(dose.gy[index][0])
-
-
 def mark_hot_spot(nodes: Nodes, plan: Plan, display: Display) -> None:
-    point_lps, dose_gy = hot_spot(plan.dose)
+    dose_gy, point_lps = plan.dose.hot_spot()
     shown = dose_gy / plan.protocol.prescription_gy * 100 if display.percent else dose_gy
     label = _("Max {dose:.1f} {unit}").format(dose=shown, unit=display.unit)
     marker = nodes.mark("hot spot", "Hot spot", [(point_lps, label)]).GetDisplayNode()

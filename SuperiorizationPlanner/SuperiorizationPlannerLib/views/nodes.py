@@ -8,8 +8,7 @@ import vtk
 from vtk.util import numpy_support
 
 from SuperiorizationPlannerLib.logic.source import is_in_scene
-
-LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
+from SuperiorizationPlannerLib.scene.space import LPS_TO_RAS
 
 
 class Nodes:

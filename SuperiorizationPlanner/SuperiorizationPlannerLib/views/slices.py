@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import slicer
 
-from SuperiorizationPlannerLib.views.nodes import LPS_TO_RAS
+from SuperiorizationPlannerLib.scene.space import LPS_TO_RAS
 from superplan.patient.model import Patient
 
 _MARGIN = 1.22  # Room for the gantry angles and the legend.

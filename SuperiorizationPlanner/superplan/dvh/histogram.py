@@ -119,7 +119,12 @@ def threshold_gy(metric: Metric, reference_gy: float) -> float:
     """The dose at which a V metric reads the curve."""
     if metric.at is None:
         raise ValueError(f"{metric} names no dose.")
-    return metric.at / 100 * reference_gy if metric.at_unit == "%" else metric.at
+    return in_gy(metric.at, metric.at_unit, reference_gy)
+
+
+def in_gy(dose: float, unit: Unit | None, reference_gy: float) -> float:
+    """A dose that is given in Gy, or as a percentage of the reference dose."""
+    return dose / 100 * reference_gy if unit == "%" else dose
 
 
 def _knots(dose_gy: Floats, share: Floats) -> Ints:

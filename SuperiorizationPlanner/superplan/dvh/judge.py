@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from superplan.dvh.histogram import Dvh, threshold_gy
+from superplan.dvh.histogram import Dvh, in_gy, threshold_gy
 from superplan.protocol.model import Goal, Protocol
 
 Status = Literal["met", "missed", "reported", "absent", "not-evaluated"]
@@ -95,5 +95,5 @@ def goal_point(goal: Goal, dvh: Dvh, reference_gy: float) -> tuple[float, float]
     if metric.kind == "V":
         percent = goal.limit if goal.unit == "%" else goal.limit / dvh.volume_cc * 100
         return threshold_gy(metric, reference_gy), min(percent, 100.0)
-    dose_gy = goal.limit / 100 * reference_gy if goal.unit == "%" else goal.limit
+    dose_gy = in_gy(goal.limit, goal.unit, reference_gy)
     return dose_gy, dvh.volume_of(metric) / dvh.volume_cc * 100

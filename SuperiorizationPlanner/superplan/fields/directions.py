@@ -7,6 +7,7 @@ import numpy as np
 from superplan.arrays import Vector
 from superplan.errors import InputError
 
+DEFAULT_FIELDS = 7
 MAX_FIELDS = 72
 
 # In LPS, what points up from the couch. A patient in left decubitus lies on the left side.

@@ -12,7 +12,7 @@ from superplan.dvh.judge import GoalResult
 from superplan.output.colours import on_white
 from superplan.output.fields import FieldFacts, is_sequenced
 from superplan.output.markup import Html, element, join, swatch, table
-from superplan.output.summary import STATISTICS, hot_spot, statistics_gy, totals
+from superplan.output.summary import STATISTICS, statistics_gy, totals
 from superplan.patient import raster
 from superplan.planning.result import Plan
 from superplan.protocol.checks import fractions_text
@@ -78,7 +78,7 @@ def _point(point: Vector) -> str:
 
 
 def _hot_spot(plan: Plan) -> Html:
-    gy, point = hot_spot(plan.dose)
+    gy, point = plan.dose.hot_spot()
     holders = (
         f"in {target.structure}"
         for target in sorted(plan.protocol.targets, key=lambda target: -target.dose_gy)

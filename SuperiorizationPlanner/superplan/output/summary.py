@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from superplan.about import PRODUCT, RESEARCH_NOTICE, __version__
-from superplan.arrays import Vector
 from superplan.dvh.histogram import Dvh
 from superplan.dvh.judge import GoalResult
-from superplan.grid import Dose
 from superplan.output.fields import FieldFacts, field_facts, is_sequenced
 from superplan.planning.result import Plan
 from superplan.planning.settings import settings_to_dict
@@ -36,7 +34,7 @@ STATISTICS = (
 def summary(plan: Plan) -> dict[str, Any]:
     """Everything but the dose, the curves and the maps. It has no patient name or ID."""
     sequenced = is_sequenced(plan)
-    highest_gy, hot_spot_lps = hot_spot(plan.dose)
+    highest_gy, hot_spot_lps = plan.dose.hot_spot()
     segments, mu_per_fraction = totals(plan)
     content = {
         "format": FORMAT,
@@ -75,13 +73,6 @@ def totals(plan: Plan) -> tuple[int, float]:
         sum(len(delivery.segments) for delivery in plan.deliveries),
         sum(delivery.mu_per_fraction for delivery in plan.deliveries),
     )
-
-
-def hot_spot(dose: Dose) -> tuple[float, Vector]:
-    """The highest dose in any voxel, and that voxel's centre."""
-    voxel = np.unravel_index([dose.gy.argmax()], dose.gy.shape)
-    x, y, z = dose.grid.centres(voxel)[0].tolist()
-    return float(dose.gy[voxel][0]), (x, y, z)
 
 
 def statistics_gy(dvh: Dvh) -> dict[str, float]:

@@ -13,7 +13,7 @@ from superplan.dose.model import DoseModel, Probe
 from superplan.dose.size import check_matrix_size
 from superplan.dvh.sample import Samples, sample
 from superplan.errors import InputError
-from superplan.fields.directions import equispaced
+from superplan.fields.directions import DEFAULT_FIELDS, equispaced
 from superplan.fields.model import Field
 from superplan.fields.place import place_fields
 from superplan.patient import raster
@@ -27,7 +27,6 @@ from superplan.protocol.model import Goal, Metric, Protocol
 from superplan.solver.art import Art
 from superplan.tables import quoted
 
-DEFAULT_FIELDS = 7
 # The most by which a row of the short-ranged matrix is scaled up to stand for its scatter tail.
 MAX_TAIL_GAIN = 1.5
 

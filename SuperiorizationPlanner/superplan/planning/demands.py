@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from superplan.arrays import Mask
-from superplan.dvh.histogram import Dvh
+from superplan.dvh.histogram import Dvh, in_gy
 from superplan.dvh.judge import goal_point
 from superplan.patient import raster
 from superplan.planning.assess import Assessment
@@ -45,7 +45,7 @@ def demands(case: Case) -> dict[int, Demand]:
         order = rank(goal, case.protocol)
         point = goal_point(goal, whole, reference_gy)
         if point is None:
-            dose_gy = goal.limit / 100 * reference_gy if goal.unit == "%" else goal.limit
+            dose_gy = in_gy(goal.limit, goal.unit, reference_gy)
             rows = np.array([block.mean_row])
             found[index] = Demand(rows, np.ones(1), sign, dose_gy, 0.0, False, order)
             continue

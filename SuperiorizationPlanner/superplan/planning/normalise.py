@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from superplan.delivery.model import Delivery
-from superplan.dvh.histogram import Dvh
+from superplan.dvh.histogram import Dvh, in_gy
 from superplan.dvh.judge import goal_point, judge
 from superplan.errors import InputError
 from superplan.grid import Dose
@@ -40,7 +40,7 @@ def normalise(plan: Plan, point: str) -> Plan:
     reference_gy = plan.protocol.reference_gy(goal.structure)
     on_curve = goal_point(goal, dvh, reference_gy)
     if on_curve is None:
-        wanted_gy = goal.limit / 100 * reference_gy if goal.unit == "%" else goal.limit
+        wanted_gy = in_gy(goal.limit, goal.unit, reference_gy)
         now_gy = dvh.mean_gy
     else:
         wanted_gy, now_gy = on_curve[0], dvh.dose_at(on_curve[1] / 100 * dvh.volume_cc)

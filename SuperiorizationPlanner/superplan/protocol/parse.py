@@ -103,11 +103,6 @@ def parse_point(text: str) -> Goal:
     return goal
 
 
-def parse_metric(text: str) -> Metric:
-    """Read a metric such as `D95%`, `V60Gy` or `Dmean`."""
-    return parse_metric_and_unit(text)[0]
-
-
 def parse_metric_and_unit(text: str) -> tuple[Metric, Unit]:
     """Read a metric and the unit of its value: the usual one, or that in `V60Gy[cc]`."""
     parts = re.fullmatch(_METRIC, _tidy(text))
