@@ -120,6 +120,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/base/grid.py
   superplan/base/lazy.py
   superplan/base/limits.py
+  superplan/base/linear.py
   superplan/base/notices.py
   superplan/base/numbers.py
   superplan/base/text.py

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from superplan.base.errors import Cancelled, InputError
     from superplan.base.formats import Format, TooNew
     from superplan.base.grid import Dose, Grid
+    from superplan.base.linear import values_at
     from superplan.base.notices import Level, Notice, worst_first
     from superplan.base.numbers import check_number, check_whole, shown
     from superplan.base.text import (

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from superplan.base.arrays import Floats, Vector
 from superplan.base.errors import InputError
+from superplan.base.linear import values_at
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,7 @@ class Dose:
 
     def at(self, points_lps: Floats) -> Floats:
         """Trilinear dose at (n, 3) points. Past the grid, the nearest voxel's dose."""
-        return ndimage.map_coordinates(
-            self.gy, self.grid.indices(points_lps), order=1, mode="nearest"
-        )
+        return values_at(self.gy, self.grid.indices(points_lps))
 
     def hot_spot(self) -> tuple[float, Vector]:
         """The highest dose in any voxel, and that voxel's centre."""

@@ -4,9 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from superplan.base import Floats, Ints
+from superplan.base import Floats, Ints, values_at
 from superplan.dose.head import EXTRAFOCAL_SIGMAS_MM, Head, strips
 
 Jaws = tuple[float, float, float, float]
@@ -26,7 +25,7 @@ class Picture(NamedTuple):
 
     def at(self, x_mm: Floats, y_mm: Floats) -> Floats:
         places = (y_mm - self.y_mm) / self.step_mm, (x_mm - self.x_mm) / self.step_mm
-        return ndimage.map_coordinates(self.values, places, order=1)
+        return values_at(self.values, places)
 
     def nearest(self, x_mm: Floats, y_mm: Floats) -> Ints:
         """The flat index of the nearest node: quicker than `at`, and enough for what is smooth."""
