@@ -10,6 +10,7 @@ from superplan.base import Floats, Ints
 from superplan.dose.collapsed_cone.kernel import STEPS
 
 _THINNEST = 1e-3  # About air's step, below which float32 could not tell 1 - exp(-t).
+_LINES_AT_ONCE = 1024
 
 
 def transport(released: Floats, shares: Floats, thickness: Floats) -> Floats:
@@ -18,22 +19,40 @@ def transport(released: Floats, shares: Floats, thickness: Floats) -> Floats:
     `shares` is [direction, source]. `thickness` is each voxel's side over the electrons' range in
     it. The last voxel along each axis absorbs all, and must release nothing.
     """
-    dose = released.sum(axis=0)
     leading = (STEPS != 0).argmax(axis=1)
-    for axis in range(3):
-        own = leading == axis
-        order = [axis, *(other for other in range(3) if other != axis)]
-        steps, mix, total = STEPS[own][:, order], shares[own], dose.transpose(order)
-        if axis < 2:
-            sources = released.transpose(0, *np.add(order, 1))
-            _sweep(sources, mix, steps, thickness.transpose(order), total)
-            continue
-        # Planes across z are scattered in memory, so that it pays to copy them together.
-        mixed = np.tensordot(mix, released, 1).transpose(0, 3, 1, 2)
-        sources, planes = map(np.ascontiguousarray, (mixed, thickness.transpose(order)))
-        part = np.zeros_like(planes)
-        _sweep(sources, np.eye(len(mix), dtype=np.float32), steps, planes, part)
-        total += part
+    dose = _along_z(released, shares[leading == 2], thickness)
+    for axis, order in enumerate(([0, 1, 2], [1, 0, 2])):
+        own, sources = leading == axis, released.swapaxes(1, axis + 1)
+        planes, total = thickness.transpose(order), dose.transpose(order)
+        _sweep(sources, shares[own], STEPS[own][:, order], planes, total)
+    return dose
+
+
+def _along_z(released: Floats, mix: Floats, thickness: Floats) -> Floats:
+    """All that is released, and the dose less S of the directions down and up z, as in `mix`.
+
+    Planes across z are scattered in memory, so a few rows of them are copied together at a time.
+    """
+    dose, count = np.empty_like(thickness), thickness.shape[2]
+    mix = np.vstack([mix, np.ones_like(mix[0])])
+    lines, sides, sums = (
+        released.reshape(len(released), -1),
+        *(each.reshape(-1, count) for each in (thickness, dose)),
+    )
+    for start in range(0, len(sides), _LINES_AT_ONCE):
+        part = slice(start, start + _LINES_AT_ONCE)
+        down, up, total = (mix @ lines[:, count * start : count * part.stop]).reshape(3, -1, count)
+        step = np.negative(sides[part].T, order="C").clip(-np.inf, -_THINNEST)
+        kept = np.exp(step)
+        excess = np.zeros_like(kept)
+        for way, source in ((-1, down), (1, up)):
+            # From one voxel to the next, P - S is kept in part, and gains the fall in S.
+            own = np.array(source.T[::way], order="C")
+            own[1:] -= own[:-1]
+            for before, after, share in zip(own, own[1:], kept[::way], strict=False):
+                after += share * before
+            excess[::way] -= own
+        np.add(total, (excess * (kept - 1) / step).T, out=sums[part])
     return dose
 
 
@@ -49,22 +68,24 @@ def _sweep(sources: Floats, mix: Floats, steps: Ints, thickness: Floats, dose: F
         own = steps[:, 0] == way
         shifts, shares = (steps[own, 1] * width + steps[own, 2]).tolist(), mix[own]
         squares, kinds = np.unique(np.abs(steps[own]).sum(axis=1), return_inverse=True)
-        lengths = np.sqrt(squares).astype(np.float32)[:, None, None]
+        lengths = -np.sqrt(squares).astype(np.float32)[:, None, None]
         lines = [np.zeros(size + abs(shift) * count, dtype=np.float32) for shift in shifts]
+        step, kept, excess = np.empty((3, len(squares), height, width), dtype=np.float32)
+        released = np.empty((len(shifts), size), dtype=np.float32)
+        keeps, totals = kept.reshape(-1, size), excess.reshape(-1, size)
         for done, plane in enumerate(range(count)[::way]):
-            step = np.minimum(-lengths * thickness[plane], -_THINNEST)
-            kept = np.exp(step)
-            left = (kept - 1) / step
+            np.multiply(lengths, thickness[plane], out=step)
+            np.exp(step.clip(-np.inf, -_THINNEST, out=step), out=kept)
             kept[:, -1] = kept[:, :, -1] = 0  # So nothing wraps round from one row to the next.
-            kept = kept.reshape(-1, size)
-            excess = np.zeros_like(kept)
-            released = shares @ sources[:, plane].reshape(-1, size)
+            excess.fill(0)
+            np.matmul(shares, sources[:, plane].reshape(-1, size), out=released)
             for line, shift, kind, source in zip(lines, shifts, kinds, released, strict=True):
                 start = max(shift, 0) * count - shift * done
-                passing, total = line[start : start + size], excess[kind]
+                passing, total = line[start : start + size], totals[kind]
                 passing -= source
                 total += passing
-                passing *= kept[kind]
+                passing *= keeps[kind]
                 passing += source
-            left *= excess.reshape(left.shape)
-            dose[plane] += left.sum(axis=0)
+            kept -= 1
+            kept /= step
+            dose[plane] += np.einsum("kij,kij->ij", kept, excess)

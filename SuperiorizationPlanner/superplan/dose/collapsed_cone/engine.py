@@ -36,7 +36,7 @@ class CollapsedCone:
         self._factor = factor = max(round(COARSE_MM / step_mm), 1)
         padding = [(0, factor * max(-(-size // factor), 2) - size) for size in grid.shape]
         self._fine = Voxels.of(grid, np.pad(medium.density, padding))
-        mass = _block_sums(self._fine.density, factor)
+        mass = _block_sums(self._fine.density, np.ones_like(self._fine.density), factor)
         self._per_mass = 1 / np.maximum(mass, np.float32(1e-4))
         centre = self._fine.origin_lps + (factor - 1) / 2 * step_mm
         self._coarse = Voxels(mass / factor**3, centre, factor * step_mm)
@@ -59,10 +59,11 @@ class CollapsedCone:
         count = 0
         for beam, bundles, box in self._batches(fields, fans):
             photons, crop = photons_of(beam), tuple(map(slice, *box))
-            kernel, density = photons.kernel, self._fine.density[crop]
+            kernel = photons.kernel
             blocks = tuple(map(slice, *(box // self._factor)))
             # A spare voxel along each axis absorbs the electrons that leave.
-            sharp = np.zeros((len(bundles), *(box[1] - box[0] + 1)), dtype=np.float32)
+            density = np.pad(self._fine.density[crop], (0, 1))
+            sharp = np.zeros((len(bundles), *density.shape), dtype=np.float32)
             smooth = np.zeros((len(bundles), 3, *coarse.shape), dtype=np.float32)
             to_electrons, to_photons = [], []
             for bundle, own, (energy, *leaning) in zip(bundles, sharp, smooth, strict=True):
@@ -83,8 +84,7 @@ class CollapsedCone:
                     coarse += photons.gy * contaminant
                 # What the wide Gaussians release is so smooth that its electrons need not move.
                 coarse += photons.gy * energy
-                mass = _block_sums(own[:-1, :-1, :-1] * density, self._factor)
-                energy[blocks] += mass * self._per_mass[blocks]
+                energy[blocks] += _block_sums(own, density, self._factor) * self._per_mass[blocks]
                 for product, slope in zip(leaning, wide.slopes, strict=True):
                     np.multiply(energy, slope, out=product)
                 axes = np.array(
@@ -93,7 +93,7 @@ class CollapsedCone:
                 to_photons.append(scatter.shares(axes[:, _YXZ]))
                 to_electrons.append(electron_shares(_travel(middle)))
 
-            thickness = np.pad(density, (0, 1)) * (self._fine.step_mm / kernel.electron_range_mm)
+            thickness = density * (self._fine.step_mm / kernel.electron_range_mm)
             shares = np.array(to_electrons, dtype=np.float32).T
             fine[crop] += photons.gy * electrons.transport(sharp, shares, thickness)[:-1, :-1, :-1]
             coarse += (photons.gy * kernel.scatter_ratio) * scatter.transport(
@@ -169,8 +169,10 @@ def _wide_key(field: Field) -> object:
     return field.beam, tuple(field.isocenter_lps), field.x_axis_lps, field.z_axis_lps
 
 
-def _block_sums(values: Floats, factor: int) -> Floats:
-    for axis in range(3):
-        parts = [values[(slice(None),) * axis + (slice(at, None, factor),)] for at in range(factor)]
-        values = sum(parts[1:], parts[0])
-    return values
+def _block_sums(values: Floats, weights: Floats, factor: int) -> Floats:
+    """The weighted sum in each whole block."""
+    y, x, z = (size // factor for size in values.shape)
+    layers = (each[: y * factor].reshape(y, factor, *each.shape[1:]) for each in (values, weights))
+    sums = np.einsum("yixz,yixz->yxz", *layers)
+    sums = sum(sums[:, at : x * factor : factor] for at in range(factor))
+    return sum(sums[:, :, at : z * factor : factor] for at in range(factor))
