@@ -69,7 +69,7 @@ class Influence:
 
     def dose(self, maps: Sequence[Floats]) -> Floats:
         """The pencil beam's dose of one fluence map for each field, scatter included."""
-        return np.concatenate([probe.dose(maps) for probe in self.probes])
+        return self.probes[0].dose(maps, *self.probes[1:])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -106,13 +106,12 @@ def prepare(
         parts = [for_directions(part, len(fields)) for part in parts]
         points_lps = np.concatenate([part.points_lps for part in parts])
         check_matrix_size(len(points_lps), fields, points_lps)
-        influences, blocks, first = [], [], 0
+        stage("matrix")
+        blocks, first = [], 0
         for part in parts:
-            stage("matrix")
-            influences.append(Influence.of(engine, fields, part.points_lps, not protocol.bounds))
             blocks.append(Block(first + np.arange(len(part.cc)), part.cc, part.distance_mm))
             first += len(part.cc)
-        return Influence.stacked(influences), blocks
+        return Influence.of(engine, fields, points_lps, not protocol.bounds), blocks
 
     influence, (*blocks, tissue) = kept("matrix", (key, watched), make_rows)
     problem = Problem(

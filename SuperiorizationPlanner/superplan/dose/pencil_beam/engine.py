@@ -47,12 +47,11 @@ class PencilBeam:
             for view, convolved in zip(views, planes, strict=True):
                 reader(view, columns[part], slices[part]).add(convolved, values[part])
 
-        convolve = View.planes if len(fields) <= _FIELDS_AT_ONCE else View.convolve
         self._kept.make_room(map(geometry_key, fields))
         for first in range(0, len(fields), _FIELDS_AT_ONCE):
             some = slice(first, first + _FIELDS_AT_ONCE)
             views = self._views(fields[some])
-            planes = list(map(convolve, views, maps[some]))
+            planes = list(map(View.convolve, views, maps[some]))
             list(in_threads(partial(add, views, planes), range(0, len(columns), _VOXELS_AT_ONCE)))
             done(first + len(views))
         gy = np.zeros(self.grid.shape, dtype=np.float32)
@@ -113,15 +112,15 @@ class Probe:
         It leaves out beamlets past `reach_mm`, and entries under the share `least` of a peak.
         """
         # Interpolating between voxels blurs the dose, and the matrix follows it on average.
-        between = self._grid.indices(self._points_lps) % 1
-        blur = (between * (1 - between)).sum() / max(between.size, 1)
+        between = self._grid.indices(self._points_lps).round(6) % 1
         return influence(
             self._fields,
             self._views,
             self._points_lps,
             self.depth_mm(),
             self._mix.sum(axis=1),
-            blur * self._grid.spacing_mm[0] ** 2,
+            between.any(axis=0),
+            self._grid.spacing_mm[0] ** 2 / 6,
             reach_mm,
             least,
         )
@@ -132,13 +131,17 @@ class Probe:
         levels: list[Ints] = [view.geometry.level[*self._voxels] for view in self._views]
         return np.array([self._mix @ level_depth_mm(level) / share for level in levels])
 
-    def dose(self, maps: Sequence[Floats]) -> Floats:
-        """What interpolating the whole dose at the points gives, without computing all of it."""
+    def dose(self, maps: Sequence[Floats], *more: "Probe") -> Floats:
+        """What interpolating the whole dose at the points gives, without computing all of it.
+
+        The points of `more` probes of the same fields follow, and share the convolutions.
+        """
         check_maps(self._fields, maps)
-        values = np.zeros(self._mix.shape[1], dtype=np.float32)
-        for reader, view, fluence in zip(self._readers, self._views, maps, strict=True):
-            reader.add(view.planes(fluence), values)
-        return (self._mix @ values).astype(np.float64)
+        values = {probe: np.zeros(probe._mix.shape[1], np.float32) for probe in (self, *more)}
+        for index, planes in enumerate(map(View.convolve, self._views, maps)):
+            for probe, own in values.items():
+                probe._readers[index].add(planes, own)
+        return np.concatenate([p._mix @ values[p] for p in (self, *more)], dtype=np.float64)
 
     @cached_property
     def _readers(self) -> list[Any]:

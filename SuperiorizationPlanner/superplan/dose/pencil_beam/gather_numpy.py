@@ -25,9 +25,9 @@ class Reader:
         self._lookup = interpolation(nodes, view.plane_shape)
         levels = at.level.take(columns * at.level.shape[1] + slices)
         self._weights = at.weights.take(view.weights.first_row(distance_mm) + levels, axis=0)
-        self._gain = scale * scale
+        self._lookup.data *= np.repeat(scale * scale, 4)
 
     def add(self, planes: Floats, dose: Floats) -> None:
         """Add to each voxel's dose, from the result of `View.convolve`."""
         blurred = self._lookup @ planes.reshape(-1, planes.shape[-1])
-        dose += self._gain * np.einsum("ij,ij->i", blurred, self._weights)
+        dose += np.einsum("ij,ij->i", blurred, self._weights)

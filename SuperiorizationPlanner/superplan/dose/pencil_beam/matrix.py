@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from superplan.base import Floats, Ints
+from superplan.base import Floats, Ints, Mask
 from superplan.beams import Field
 from superplan.dose.pencil_beam.view import View, depth_level
 from superplan.dose.threads import in_threads
@@ -33,6 +33,7 @@ def influence(
     points_lps: Floats,
     depth_mm: Floats,
     share: Floats,
+    blurred: Mask,
     blur_mm2: float,
     reach_mm: float,
     least: float,
@@ -40,7 +41,8 @@ def influence(
     """Gy per unit intensity, with a row for each point and a column for each open beamlet.
 
     `depth_mm` is [field, point]. Rows are scaled by `share`, and the kernel's variance is raised by
-    `blur_mm2`. Entries under the share `least` of a beamlet's own peak are left out.
+    `blur_mm2` in those that are `blurred`. Entries under the share `least` of a beamlet's own peak
+    are left out.
     """
     levels = depth_level(depth_mm)
     firsts = np.cumsum([0, *(np.count_nonzero(field.open) for field in fields)])
@@ -60,7 +62,9 @@ def influence(
         values = np.zeros((len(share[part]), ends[-1]), dtype=np.float32)
         columns = np.empty(values.shape, dtype=np.int32)
         for block, level, low, high in zip(blocks, levels, ends, ends[1:], strict=False):
-            rows, found, where = block.entries(points_lps[part], level[part], share[part])
+            rows, found, where = block.entries(
+                points_lps[part], level[part], share[part], blurred[part]
+            )
             values[rows, low:high], columns[rows, low:high] = found, where
         kept = values > 0
         return start, np.count_nonzero(kept, axis=1), values[kept], columns[kept]
@@ -90,10 +94,10 @@ class _Block:
         self.width_mm = field.x_edges_mm[1] - field.x_edges_mm[0]
         offsets = (np.arange(_OFFSETS) + 0.5) / _OFFSETS * self.width_mm
         edges = (np.arange(self.side + 1) - self.side // 2) * self.width_mm
-        spread = view.kernel.spread(offsets, edges, blur_mm2)
+        spread = np.hstack([view.kernel.spread(offsets, edges, mm2) for mm2 in (0, blur_mm2)])
         spread[spread < 1e-9] = 0  # Subnormal products are slow.
         self.spread = np.ascontiguousarray(spread.transpose(1, 0, 2), dtype=np.float32)
-        self.least = least * self.spread[_OFFSETS // 2, :, self.side // 2] ** 2
+        self.least = least * self.spread[_OFFSETS // 2 :: _OFFSETS, :, self.side // 2] ** 2
         numbers = first_column + np.cumsum(field.open).reshape(field.open.shape) - 1
         self.output = self._windows((view.output * field.open).astype(np.float32))
         self.columns = self._windows(numbers.astype(np.int32))
@@ -101,7 +105,9 @@ class _Block:
     def _windows(self, beamlets: np.ndarray) -> np.ndarray:
         return sliding_window_view(np.pad(beamlets, self.side - 1), (self.side, self.side))
 
-    def entries(self, points_lps: Floats, level: Ints, share: Floats) -> tuple[Ints, Floats, Ints]:
+    def entries(
+        self, points_lps: Floats, level: Ints, share: Floats, blurred: Mask
+    ) -> tuple[Ints, Floats, Ints]:
         """The points in reach, and their windows' values and columns. Closed beamlets give zero."""
         field, weights = self.field, self.view.weights
         x_mm, y_mm, distance_mm = field.project(points_lps)
@@ -115,8 +121,12 @@ class _Block:
         mix = weights.table.take(weights.first_row(distance_mm) + level[rows], axis=0)
         gain = share[rows] * (field.source_distance_mm / distance_mm) ** 2
         mix *= gain.astype(np.float32)[:, None]
-        along_y = self.spread.take(y_offset, axis=0) * mix[:, :, None]
-        values = along_y.transpose(0, 2, 1) @ self.spread.take(x_offset, axis=0)
-        values *= self.output[j, i] * (values > (mix @ self.least)[:, None, None])
+        kind = blurred[rows].astype(np.intp)
+        along_y, along_x = (
+            self.spread.take(_OFFSETS * kind + offset, axis=0) for offset in (y_offset, x_offset)
+        )
+        values = (along_y * mix[:, :, None]).transpose(0, 2, 1) @ along_x
+        least = np.einsum("ij,ij->i", mix, self.least.take(kind, axis=0))
+        values *= self.output[j, i] * (values > least[:, None, None])
         shape = len(rows), self.side**2
         return rows, values.reshape(shape), self.columns[j, i].reshape(shape)

@@ -97,7 +97,6 @@ class View:
             (tuple(nodes.tolist()), float(edges[0]), float(edges[-1]))
             for nodes, edges in ((y_nodes, y_edges), (x_nodes, x_edges))
         ]
-        self._latest: tuple[Floats, Floats] | None = None
         self.plane_shape = len(x_nodes), len(y_nodes)
         axes = np.array([field.x_axis_lps, field.y_axis_lps, np.negative(field.z_axis_lps)])
         columns = np.einsum("ij,nj->in", axes, voxels.points_lps - np.array(field.isocenter_lps))
@@ -112,14 +111,7 @@ class View:
             first_step=weights.first_step,
             weights=weights.table,
         )
-        planes = 4 * len(kernel.sigmas_mm) * len(x_nodes) * len(y_nodes)
-        self.nbytes = self.geometry.level.nbytes + columns.nbytes + planes
-
-    def planes(self, fluence: Floats) -> Floats:
-        """What `convolve` gives. The latest is kept, as several probes ask for the same in turn."""
-        if self._latest is None or not np.array_equal(self._latest[0], fluence):
-            self._latest = np.array(fluence), self.convolve(fluence)
-        return self._latest[1]
+        self.nbytes = self.geometry.level.nbytes + columns.nbytes
 
     def convolve(self, fluence: Floats) -> Floats:
         """The map blurred by each Gaussian, [X node, Y node, Gaussian].
@@ -136,9 +128,10 @@ class View:
         half = along_x @ (fluence * output).T.astype(np.float32)
         planes = np.empty((*self.plane_shape, len(half)), dtype=np.float32)
         step = max(_SMALL_PRODUCT // along_y[0].size, 16)
+        along_y = np.ascontiguousarray(along_y.transpose(0, 2, 1))
         for start in range(0, len(planes), step):
             part = slice(start, start + step)
-            planes[part] = (half[:, part] @ along_y.transpose(0, 2, 1)).transpose(1, 2, 0)
+            planes[part] = (half[:, part] @ along_y).transpose(1, 2, 0)
         return planes
 
 
