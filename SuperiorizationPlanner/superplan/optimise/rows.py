@@ -6,13 +6,13 @@ targets) and sparse elsewhere. A lattice would miss whole rows of beamlets.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from superplan.base import Floats, Grid, Ints, Mask
+from superplan.base import Floats, Grid, Ints, Mask, values_at
 from superplan.beams import Field
-from superplan.evaluation import Samples
+from superplan.evaluation import Samples, distance_mm
 from superplan.patient import Structure, raster
 
 FARTHEST_MM = 60.0  # Distances from a target are not told apart past this.
@@ -37,23 +37,19 @@ class Surroundings:
         self.structure = structure
         self._near = _grid(lower, upper, 2 * spacing, spacing)
         self._wide = _grid(lower, upper, FARTHEST_MM, spacing)
-        self._share = raster.fraction(structure, self._near)
-        self._distance: Floats | None = None
 
     def share(self, points_lps: Floats) -> Floats:
-        return ndimage.map_coordinates(self._share, self._near.indices(points_lps), order=1)
+        return values_at(
+            raster.fraction(self.structure, self._near), self._near.indices(points_lps)
+        )
 
     def distance_mm(self, points_lps: Floats) -> Floats:
         """Zero inside, and good to about a millimetre outside."""
-        if self._distance is None:
-            share = raster.fraction(self.structure, self._wide)
-            outside = share < min(0.5, share.max())
-            spacing = self._wide.spacing_mm[0]
-            self._distance = spacing * np.maximum(ndimage.distance_transform_edt(outside) - 0.5, 0)
-        where = self._wide.indices(points_lps)
-        return np.minimum(
-            ndimage.map_coordinates(self._distance, where, order=1, cval=FARTHEST_MM), FARTHEST_MM
-        )
+        return values_at(self._distance_mm, self._wide.indices(points_lps))
+
+    @cached_property
+    def _distance_mm(self) -> Floats:
+        return distance_mm(self.structure, self._wide, FARTHEST_MM)
 
 
 def _grid(lower: Floats, upper: Floats, margin_mm: float, spacing_mm: float) -> Grid:
@@ -142,16 +138,19 @@ def _thinned(
     targets: Sequence[Surroundings],
 ) -> Rows:
     """One random point for each stratum in each cell, standing for all the others there."""
-    order = np.random.default_rng(0).permutation(len(points))
-    points, cc, strata = points[order], cc[order], strata[order]
-    corner = points.min(axis=0) if len(points) else np.zeros(3)
+    shuffled = np.random.default_rng(0).permutation(len(points))
+    rank = np.empty_like(shuffled)
+    rank[shuffled] = np.arange(len(rank))
+    places = np.ascontiguousarray(points.T)
+    places = places - places.min(axis=1, keepdims=True, initial=np.inf)
     while True:
-        x, y, z = ((points - corner) / cell_mm[strata, None]).astype(np.int64).T
+        x, y, z = (places / cell_mm[strata]).astype(np.int64)
         keys = ((z << 16 | y) << 16 | x) << 4 | strata
-        _, chosen, cell = np.unique(keys, return_index=True, return_inverse=True)
-        if len(chosen) <= most:
+        firsts = np.flatnonzero(np.diff(np.sort(keys), prepend=-1))
+        if len(firsts) <= most:
             break
-        cell_mm = cell_mm * 1.05 * (len(chosen) / most) ** (1 / 3)
-    kept = points[chosen]
+        cell_mm = cell_mm * 1.05 * (len(firsts) / most) ** (1 / 3)
+    order = np.argsort(keys)
+    kept = points[shuffled[np.minimum.reduceat(rank[order], firsts)]]
     distances = np.array([target.distance_mm(kept) for target in targets])
-    return Rows(kept, np.bincount(cell, weights=cc).astype(np.float64), distances)
+    return Rows(kept, np.add.reduceat(cc[order], firsts, dtype=np.float64), distances)
