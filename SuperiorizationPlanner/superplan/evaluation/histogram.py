@@ -165,7 +165,9 @@ def _knots(dose_gy: Floats, share: Floats) -> Ints:
     """The sorted samples on either side of even steps in dose and in volume, finer in the tails."""
     levels = dose_gy[0] + _EVEN_SHARES * (dose_gy[-1] - dose_gy[0])
     after = np.append(np.searchsorted(dose_gy, levels), np.searchsorted(share, _KNOT_SHARES))
-    return np.unique(np.clip(np.append(after - 1, after), 0, len(dose_gy) - 1))
+    is_knot = np.zeros(len(dose_gy) + 1, bool)
+    is_knot[after] = is_knot[after - 1] = True  # The spare one takes what is past either end.
+    return np.flatnonzero(is_knot[:-1])
 
 
 def compute_dvh(samples: Samples, dose: Dose, sides: Collection[int] = BOTH_TAILS) -> Dvh:
