@@ -1,6 +1,7 @@
 """Run one command, and turn however it ends into an exit status."""
 
 import contextlib
+import ctypes
 import gc
 import importlib
 import io
@@ -12,6 +13,8 @@ from superplan.base import InputError
 from superplan.cli.arguments import parse_arguments
 from superplan.cli.terminal import OUT_OF_MEMORY, Status, tell, write_results
 
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # From malloc.h.
+
 
 def console() -> int:
     """`main` for a process of its own, which may be set up for speed."""
@@ -20,9 +23,20 @@ def console() -> int:
     # The libraries make many objects that live to the end. Searching them for cycles, as they
     # load and again at exit, would take a tenth of a run.
     gc.set_threshold(200_000)
+    _reuse_memory()
     status = main()
     gc.freeze()
     return status
+
+
+def _reuse_memory() -> None:
+    """Have glibc keep one heap for all threads and all sizes, and not shrink it.
+
+    It would hand each large array back to the system, which then clears every page for the next.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**28)):
+            mallopt(option, value)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
