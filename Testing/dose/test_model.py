@@ -71,6 +71,8 @@ def test_probe_is_the_final_dose_anywhere(model):
     maps, points = random_maps(model), np.random.default_rng(0).normal(CENTRE, 45, (4000, 3))
     expected = model.dose(maps).at(points)
     assert model.probe(points).dose(maps) == pytest.approx(expected, abs=2e-5)
+    first, *more = map(model.probe, np.split(points, [10, 10, 3000]))
+    assert first.dose(maps, *more) == pytest.approx(expected, abs=2e-5)
 
 
 @pytest.mark.parametrize("beamlet_mm", [2.5, 5.0, 10.0])

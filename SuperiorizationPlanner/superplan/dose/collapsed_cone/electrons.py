@@ -33,12 +33,10 @@ def _along_z(released: Floats, mix: Floats, thickness: Floats) -> Floats:
 
     Planes across z are scattered in memory, so a few rows of them are copied together at a time.
     """
-    dose, count = np.empty_like(thickness), thickness.shape[2]
+    dose, count = np.empty(thickness.shape, np.float32), thickness.shape[2]
     mix = np.vstack([mix, np.ones_like(mix[0])])
-    lines, sides, sums = (
-        released.reshape(len(released), -1),
-        *(each.reshape(-1, count) for each in (thickness, dose)),
-    )
+    lines = released.reshape(len(released), -1)
+    sides, sums = thickness.reshape(-1, count), dose.reshape(-1, count)
     for start in range(0, len(sides), _LINES_AT_ONCE):
         part = slice(start, start + _LINES_AT_ONCE)
         down, up, total = (mix @ lines[:, count * start : count * part.stop]).reshape(3, -1, count)
@@ -46,7 +44,7 @@ def _along_z(released: Floats, mix: Floats, thickness: Floats) -> Floats:
         kept = np.exp(step)
         excess = np.zeros_like(kept)
         for way, source in ((-1, down), (1, up)):
-            # From one voxel to the next, P - S is kept in part, and gains the fall in S.
+            # From one voxel to the next, S - P is kept in part, and gains the rise in S.
             own = np.array(source.T[::way], order="C")
             own[1:] -= own[:-1]
             for before, after, share in zip(own, own[1:], kept[::way], strict=False):

@@ -174,5 +174,5 @@ def _block_sums(values: Floats, weights: Floats, factor: int) -> Floats:
     y, x, z = (size // factor for size in values.shape)
     layers = (each[: y * factor].reshape(y, factor, *each.shape[1:]) for each in (values, weights))
     sums = np.einsum("yixz,yixz->yxz", *layers)
-    sums = sum(sums[:, at : x * factor : factor] for at in range(factor))
-    return sum(sums[:, :, at : z * factor : factor] for at in range(factor))
+    sums = np.add.reduce([sums[:, at : x * factor : factor] for at in range(factor)])
+    return np.add.reduce([sums[:, :, at : z * factor : factor] for at in range(factor)])

@@ -119,7 +119,7 @@ class Probe:
             self._points_lps,
             self.depth_mm(),
             self._mix.sum(axis=1),
-            between.any(axis=0),
+            between.max(axis=0) > 0,
             self._grid.spacing_mm[0] ** 2 / 6,
             reach_mm,
             least,
