@@ -44,7 +44,8 @@ class Grid:
 
     def centres(self, zyx: tuple[np.ndarray, ...]) -> Floats:
         """LPS positions, shape (n, 3), of voxels given as `np.nonzero` gives them."""
-        return np.array(self.origin_lps) + np.column_stack(zyx[::-1]) * np.array(self.spacing_mm)
+        origin, spacing = np.array([self.origin_lps, self.spacing_mm])[..., None]
+        return (origin + np.array(zyx[::-1]) * spacing).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,9 @@ class Field:
         """X and Y on the isocentre plane of (n, 3) points, and their distance along the axis."""
         axes = np.array([self.x_axis_lps, self.y_axis_lps, self.z_axis_lps])
         # Not `@`: BLAS would wake its threads for this, and they spin on a busy machine.
-        x_mm, y_mm, z_mm = np.einsum("ij,nj->in", axes, points_lps - np.array(self.isocenter_lps))
+        isocentre = np.reshape(self.isocenter_lps, (3, 1))
+        offsets = np.subtract(np.transpose(points_lps), isocentre, order="C")
+        x_mm, y_mm, z_mm = np.einsum("ij,jn->in", axes, offsets)
         distance_mm = self.source_distance_mm - z_mm
         scale = self.source_distance_mm / distance_mm
         return x_mm * scale, y_mm * scale, distance_mm

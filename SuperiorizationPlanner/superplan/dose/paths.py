@@ -33,7 +33,7 @@ def path_notices(
     farthest = {field: field.project(targets_lps)[2].max() for field in fields}
 
     def before_targets(field: Field, points_lps: Floats) -> Mask:
-        return _in_field(field, points_lps) & (field.project(points_lps)[2] <= farthest[field])
+        return field.sees(points_lps) & (field.project(points_lps)[2] <= farthest[field])
 
     def notice(
         code: str, level: Level, met_by: Callable[[Field], Floats], sentence: str
@@ -73,7 +73,7 @@ def path_notices(
     yield from notice(
         "path-cut-end",
         "caution",
-        lambda field: ends[_in_field(field, ends) & ~entering(field).any()],
+        lambda field: ends[field.sees(ends) & ~entering(field).any()],
         "The CT's first or last slice cuts off the body within a field ({}), so the dose past it "
         "is missing; use a longer scan.",
     )
@@ -108,15 +108,12 @@ def is_near_lung(patient: Patient, points_lps: Floats) -> bool:
     core = ndimage.minimum_filter(light, size=3)
     if np.count_nonzero(core) * _LUNG_SAMPLE_MM**3 / 1000 < _LUNG_BULK_CC:
         return False
-    voxels = np.rint((points_lps - low) / _LUNG_SAMPLE_MM).astype(np.intp).T[::-1]
-    steps = ndimage.distance_transform_edt(~core)[*voxels].min()
-    return bool((steps - 1.5) * _LUNG_SAMPLE_MM <= LUNG_NEAR_MM)
-
-
-def _in_field(field: Field, points_lps: Floats) -> Mask:
-    x_mm, y_mm, _ = field.project(points_lps)
-    rows, columns = np.digitize(y_mm, field.y_edges_mm), np.digitize(x_mm, field.x_edges_mm)
-    return np.pad(field.open, 1)[rows, columns]
+    most_steps = LUNG_NEAR_MM / _LUNG_SAMPLE_MM + 1.5
+    # Lung farther out counts towards the bulk, but cannot be near.
+    rim = int(_LUNG_REACH_MM / _LUNG_SAMPLE_MM - most_steps) - 2
+    core = core[rim:-rim, rim:-rim, rim:-rim]
+    voxels = np.rint((points_lps - low) / _LUNG_SAMPLE_MM).astype(np.intp).T[::-1] - rim
+    return bool(core.any() and ndimage.distance_transform_edt(~core)[*voxels].min() <= most_steps)
 
 
 def _cut_sides(patient: Patient) -> Floats:
