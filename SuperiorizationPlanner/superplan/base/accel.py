@@ -6,10 +6,15 @@ A package with hot loops keeps them in two modules with the same functions, `<na
 
 import importlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from types import ModuleType
 
 DISABLE_VARIABLE = "SUPERPLAN_NO_NUMBA"
+
+_worthwhile = ContextVar("worthwhile", default=True)
 
 
 @cache
@@ -21,9 +26,23 @@ def _numba_imports() -> bool:
     return True
 
 
+@contextmanager
+def numba_only_if(worthwhile: bool) -> Iterator[None]:
+    """Spare small work the half second and the 100 MB that numba takes to load.
+
+    The two forms round differently, so decide by the work alone, not by what is loaded already.
+    """
+    token = _worthwhile.set(worthwhile)
+    try:
+        yield
+    finally:
+        _worthwhile.reset(token)
+
+
 def uses_numba() -> bool:
-    """Whether the compiled loops run: numba works here and the user has not turned it off."""
-    return os.environ.get(DISABLE_VARIABLE, "") in ("", "0") and _numba_imports()
+    """Whether the compiled loops run: numba works here and has not been turned off."""
+    wanted = _worthwhile.get() and os.environ.get(DISABLE_VARIABLE, "") in ("", "0")
+    return wanted and _numba_imports()
 
 
 def loops(name: str) -> ModuleType:

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from superplan.base import Floats, Grid, Ints, Mask, values_at
+from superplan.base import Floats, Grid, Ints, values_at
 from superplan.beams import Field
-from superplan.evaluation import Samples, distance_mm
+from superplan.evaluation import Samples, Zones, distance_mm
 from superplan.patient import Structure, raster
 
 FARTHEST_MM = 60.0  # Distances from a target are not told apart past this.
@@ -39,9 +39,8 @@ class Surroundings:
         self._wide = _grid(lower, upper, FARTHEST_MM, spacing)
 
     def share(self, points_lps: Floats) -> Floats:
-        return values_at(
-            raster.fraction(self.structure, self._near), self._near.indices(points_lps)
-        )
+        shares = raster.fraction(self.structure, self._near)
+        return values_at(shares, self._near.indices(points_lps))
 
     def distance_mm(self, points_lps: Floats) -> Floats:
         """Zero inside, and good to about a millimetre outside."""
@@ -101,17 +100,17 @@ def with_voxels(
 
 
 def tissue_rows(
-    grid: Grid, tissue: Mask, fields: Sequence[Field], targets: Sequence[Surroundings]
+    grid: Grid, zones: Zones, fields: Sequence[Field], targets: Sequence[Surroundings]
 ) -> Rows:
-    """Rows for these voxels of the body, as far along it as the fields reach."""
+    """Rows for the body outside the targets, as far along it as the fields reach."""
+    tissue = zones.body & (zones.own_gy == 0)
     if not any(field.couch_deg for field in fields):
         ends = [end[2] for target in targets for end in raster.extent_lps(target.structure)]
         reach = 15.0 + 0.1 * (max(ends) - min(ends))  # The fields' margin and their divergence.
         z = grid.axes[2][:, None, None]
         tissue = tissue & (z >= min(ends) - reach) & (z <= max(ends) + reach)
     points = grid.centres(np.nonzero(tissue))
-    nearest = np.min([target.distance_mm(points) for target in targets], axis=0)
-    strata = np.digitize(nearest, (6.0, 20.0))
+    strata = np.digitize(zones.distance_mm[tissue], (6.0, 20.0))
     cc = np.full(len(points), grid.voxel_cc)
     cell_mm = CELL_MM * np.array([1.5, 2.0, 3.0])
     if np.count_nonzero(strata == 0) < LEAST_CELLS * 8:  # Around small targets, every voxel.

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from superplan.base import Dose, InputError, Vector, quoted
+from superplan.base import Dose, InputError, Vector, numba_only_if, quoted
 from superplan.beams import Field, place_fields
-from superplan.dose import DoseEngine, check_matrix_size, dose_engine, dose_notices
+from superplan.dose import PENCIL_BEAM, DoseEngine, check_matrix_size, dose_engine, dose_notices
 from superplan.evaluation import Evaluator, sample
 from superplan.optimise import (
     Block,
@@ -31,6 +31,8 @@ from superplan.protocol import Protocol, fit_protocol
 from superplan.sequencing.arcs import Arc
 from superplan.solver import TotalVariation
 
+_BEAMLETS_FOR_NUMBA = 4000  # With fewer, it takes longer to load than it saves.
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -41,6 +43,7 @@ class Case:
     arcs: tuple[Arc, ...]
     settings: Settings
     warnings: tuple[str, ...]
+    repays_numba: bool
 
 
 def prepare(
@@ -75,6 +78,9 @@ def prepare(
         return fields, engine, (*hidden, *dose_notices(engine, fields, targets))
 
     fields, engine, engine_notices = kept("engine", key, make_engine)
+    # NumPy is slowest at the pencil beam's whole dose, and at the paper's one row at a time.
+    repays_numba = engine.name == PENCIL_BEAM or bool(protocol.bounds)
+    repays_numba |= sum(int(field.open.sum()) for field in fields) >= _BEAMLETS_FOR_NUMBA
 
     stage("structures")
     named = {*names, *(goal.structure for goal in protocol.goals)}
@@ -101,8 +107,7 @@ def prepare(
             parts.append(kept(("rows", name), names, partial(pick, name in names)))
             if protocol.bounds and name in names:
                 parts[-1] = with_voxels(parts[-1], patient.structure(name), engine.grid, around)
-        zones = evaluator.zones(engine.grid)
-        parts.append(tissue_rows(engine.grid, zones.body & (zones.own_gy == 0), fields, around))
+        parts.append(tissue_rows(engine.grid, evaluator.zones(engine.grid), fields, around))
         parts = [for_directions(part, len(fields)) for part in parts]
         points_lps = np.concatenate([part.points_lps for part in parts])
         check_matrix_size(len(points_lps), fields, points_lps)
@@ -113,7 +118,8 @@ def prepare(
             first += len(part.cc)
         return Influence.of(engine, fields, points_lps, not protocol.bounds), blocks
 
-    influence, (*blocks, tissue) = kept("matrix", (key, watched), make_rows)
+    with numba_only_if(repays_numba):
+        influence, (*blocks, tissue) = kept("matrix", (key, watched), make_rows)
     problem = Problem(
         protocol=protocol,
         fields=fields,
@@ -130,7 +136,7 @@ def prepare(
     notices = (*patient.warnings, *match_notices, *bound_notices, *engine_notices, *organ_notices)
     arcs = arcs_of(fields, arrangement(protocol, settings))
     used = with_arcs(settings, arcs) if arcs else _as_used(settings, fields)
-    return Case(patient, problem, arcs, used, (*notices, *isocentre_notices(arcs)))
+    return Case(patient, problem, arcs, used, (*notices, *isocentre_notices(arcs)), repays_numba)
 
 
 def fields_for(patient: Patient, protocol: Protocol, settings: Settings) -> tuple[Field, ...]:
