@@ -59,11 +59,10 @@ class CollapsedCone:
         count = 0
         for beam, bundles, box in self._batches(fields, fans):
             photons, crop = photons_of(beam), tuple(map(slice, *box))
-            kernel = photons.kernel
+            kernel, density = photons.kernel, self._fine.density[crop]
             blocks = tuple(map(slice, *(box // self._factor)))
             # A spare voxel along each axis absorbs the electrons that leave.
-            density = np.pad(self._fine.density[crop], (0, 1))
-            sharp = np.zeros((len(bundles), *density.shape), dtype=np.float32)
+            sharp = np.zeros((len(bundles), *(box[1] - box[0] + 1)), dtype=np.float32)
             smooth = np.zeros((len(bundles), 3, *coarse.shape), dtype=np.float32)
             to_electrons, to_photons = [], []
             for bundle, own, (energy, *leaning) in zip(bundles, sharp, smooth, strict=True):
@@ -84,7 +83,8 @@ class CollapsedCone:
                     coarse += photons.gy * contaminant
                 # What the wide Gaussians release is so smooth that its electrons need not move.
                 coarse += photons.gy * energy
-                energy[blocks] += _block_sums(own, density, self._factor) * self._per_mass[blocks]
+                mass = _block_sums(own[:-1, :-1, :-1], density, self._factor)
+                energy[blocks] += mass * self._per_mass[blocks]
                 for product, slope in zip(leaning, wide.slopes, strict=True):
                     np.multiply(energy, slope, out=product)
                 axes = np.array(
@@ -93,7 +93,7 @@ class CollapsedCone:
                 to_photons.append(scatter.shares(axes[:, _YXZ]))
                 to_electrons.append(electron_shares(_travel(middle)))
 
-            thickness = density * (self._fine.step_mm / kernel.electron_range_mm)
+            thickness = np.pad(density, (0, 1)) * (self._fine.step_mm / kernel.electron_range_mm)
             shares = np.array(to_electrons, dtype=np.float32).T
             fine[crop] += photons.gy * electrons.transport(sharp, shares, thickness)[:-1, :-1, :-1]
             coarse += (photons.gy * kernel.scatter_ratio) * scatter.transport(
@@ -170,9 +170,7 @@ def _wide_key(field: Field) -> object:
 
 
 def _block_sums(values: Floats, weights: Floats, factor: int) -> Floats:
-    """The weighted sum in each whole block."""
-    y, x, z = (size // factor for size in values.shape)
-    layers = (each[: y * factor].reshape(y, factor, *each.shape[1:]) for each in (values, weights))
+    layers = (each.reshape(-1, factor, *each.shape[1:]) for each in (values, weights))
     sums = np.einsum("yixz,yixz->yxz", *layers)
-    sums = np.add.reduce([sums[:, at : x * factor : factor] for at in range(factor)])
-    return np.add.reduce([sums[:, :, at : z * factor : factor] for at in range(factor)])
+    sums = np.add.reduce([sums[:, at::factor] for at in range(factor)])
+    return np.add.reduce([sums[:, :, at::factor] for at in range(factor)])
