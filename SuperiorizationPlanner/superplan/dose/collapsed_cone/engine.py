@@ -62,10 +62,11 @@ class CollapsedCone:
             kernel, density = photons.kernel, self._fine.density[crop]
             blocks = tuple(map(slice, *(box // self._factor)))
             # A spare voxel along each axis absorbs the electrons that leave.
-            sharp = np.zeros((len(bundles), *(box[1] - box[0] + 1)), dtype=np.float32)
+            sharp = np.empty((len(bundles), *(box[1] - box[0] + 1)), dtype=np.float32)
             smooth = np.zeros((len(bundles), 3, *coarse.shape), dtype=np.float32)
             to_electrons, to_photons = [], []
             for bundle, own, (energy, *leaning) in zip(bundles, sharp, smooth, strict=True):
+                own.fill(0)  # Only now, so that it is still in the cache when it is added to.
                 middle = fields[bundle[0]]
                 wide = self._wide.get(_wide_key(middle), partial(Wide, self._coarse, middle))
                 for index in bundle:
