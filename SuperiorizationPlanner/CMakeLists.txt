@@ -265,6 +265,7 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/optimise/estimate.py
   superplan/optimise/fixed_bounds.py
   superplan/optimise/goal_limits.py
+  superplan/optimise/goal_state.py
   superplan/optimise/history.py
   superplan/optimise/iterate.py
   superplan/optimise/limits.py
@@ -274,10 +275,12 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/optimise/problem.py
   superplan/optimise/progress.py
   superplan/optimise/rows.py
+  superplan/optimise/run.py
   superplan/optimise/scatter.py
   superplan/optimise/settle.py
   superplan/optimise/standing.py
   superplan/optimise/tuning.py
+  superplan/optimise/turns.py
   superplan/optimise/unnamed.py
   superplan/paper/__init__.py
   superplan/paper/compare.py

@@ -106,7 +106,7 @@ def _exact(solver: Solver, rough: Outcome[Arcs], monitor: Monitor) -> Iterator[O
     plan = replace(rough.best, step_deg=STEP_DEG, perturbation=0.0)
     yield replace(rough, best=plan, evaluation=solver.judge(plan))
     for share in LAST_SHARES:
-        outcome = solver.run(plan, ROUND, monitor, share, like=rough.evaluation)
+        outcome = solver.refine(plan, rough.evaluation, ROUND, monitor, share)
         yield outcome
         plan = outcome.best
 

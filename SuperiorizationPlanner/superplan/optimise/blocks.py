@@ -35,7 +35,7 @@ class Blocks:
             excess = limit.excess_gy + limit.inset_gy
             pushing = (limit.multipliers > 0) & ~limit.exempt
             places = np.flatnonzero(pushing | (excess > -reach_gy))
-            caps = cap * limit.cc[places]
+            caps = cap * limit.shares(places)
             multipliers = np.minimum(limit.multipliers[places], caps)
             caps = multipliers if limit.frozen else caps
             sign = np.full(len(places), limit.sign, np.float32)
@@ -47,12 +47,14 @@ class Blocks:
             elif len(places):
                 limit.multipliers = bounds[3]
                 averages.append(_average(limit.row(influence.matrix), *bounds))
-        self._order = rng.permutation(sum(map(len, rows)))
+        # Within a block the rows stay in order, in which the matrix is much quicker to read.
+        hands = rng.integers(_BLOCKS, size=sum(map(len, rows)), dtype=np.uint8)
+        self._order = np.argsort(hands, kind="stable")
         dealt = np.concatenate(rows)[self._order]
         sign, excess, caps, self._multipliers = np.hstack(values).take(self._order, axis=1)
         norms = influence.norms_squared[dealt]
         self.violation_gy = float(np.sqrt(np.square(excess.clip(0)).sum() / len(influence.open_gy)))
-        ends = np.linspace(0, len(dealt), _BLOCKS + 1).astype(int)
+        ends = np.searchsorted(hands[self._order], np.arange(_BLOCKS + 1))
         blocks = [
             Inequalities(
                 influence.matrix,

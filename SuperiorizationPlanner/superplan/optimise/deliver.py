@@ -133,7 +133,7 @@ def _rounds(
         plan = Segments(solver.problem, mlcs, list(map(sequence, mlcs, maps, counts)))
         for share in shares:
             plan = replace(plan, settling=share < SETTLING_SHARE)
-            outcome = solver.run(plan, ROUND, monitor, share, like=ideal.evaluation)
+            outcome = solver.refine(plan, ideal.evaluation, ROUND, monitor, share)
             yield outcome
             lost = lost_goals(outcome.evaluation.goals, ideal.evaluation)
             leaky = any(goal.metric.kind == "Dmean" and goal.sense == "<=" for goal in lost)

@@ -29,7 +29,7 @@ _LEAST_OPEN_SHARE = 0.4
 _SPOT_CC = 1.0  # A limit that exempts no more than this can be broken between its rows.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class GoalLimit:
     """`place` is in the protocol's goals. A miss is a share of `scale_gy`. Rank 0 is the first.
 

@@ -56,7 +56,7 @@ class Limit:
         self.multipliers = np.zeros(len(cc), np.float32)
         self.excess_gy = np.zeros(len(cc), np.float32)
         self.miss_gy = self.bias_gy = self.inset_gy = self.inset_cc = 0.0
-        self.frozen = False
+        self.frozen, self.peak_gy = False, np.inf
         self.watch: Watch | None = None
 
     @property
@@ -87,6 +87,16 @@ class Limit:
             within_cc,
         )
 
+    def shares(self, places: Ints) -> Floats:
+        """Each row's part of the weight: its volume, and more the nearer it is to `peak_gy`.
+
+        Even weights would lower all the dose past a maximum, and leave its peak where it is.
+        """
+        if self.peak_gy == np.inf:
+            return self.cc[places]
+        nearness = (self.excess_gy[places] / self.peak_gy).clip(0, 1)
+        return self.cc[places] * (1 + 10 * nearness**8)
+
     def push(self, matrix: sparse.csr_array) -> Floats:
         """What the limit's multipliers add to the fluence in a sweep."""
         active = np.flatnonzero(self.multipliers)
@@ -99,6 +109,7 @@ class Limit:
         hold.level_gy = self.level_gy + sign * np.where(self.exempt, np.inf, given_gy)
         hold.multipliers = np.zeros_like(self.multipliers)
         hold.exempt_cc = hold.inset_gy = 0.0
+        hold.frozen, hold.peak_gy = False, np.inf
         if watch := self.watch:
             level_gy = np.maximum(sign * watch.gy(dose) + slack_gy, sign * factor * watch.level_gy)
             hold.watch = replace(watch, level_gy=sign * level_gy)

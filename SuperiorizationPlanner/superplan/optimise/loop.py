@@ -1,27 +1,26 @@
 """Planning from goals: superiorized ART, with the priorities as caps on its multipliers."""
 
-import math
-from itertools import count
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from superplan.base import Dose, Floats
 from superplan.evaluation import Evaluation, GoalResult
-from superplan.optimise import unnamed
 from superplan.optimise.blocks import Blocks
 from superplan.optimise.estimate import Estimate
-from superplan.optimise.history import Budget, Kind, Outcome, StopReason, Sweep, stop_reason
+from superplan.optimise.history import Budget, Kind, Outcome
 from superplan.optimise.iterate import Iterate
 from superplan.optimise.monitor import Monitor
 from superplan.optimise.priorities import Priorities
 from superplan.optimise.problem import Problem
 from superplan.optimise.rows import ADDED_ROWS, FULL_DIRECTIONS
+from superplan.optimise.run import Run
 from superplan.optimise.standing import Standing, explained, is_worse, keeps, standing
 from superplan.optimise.tuning import Tuning
 from superplan.solver import Smoother, project
 
-_OVERTIME = 5  # How many times faster the step then cools.
+_SETTLING = 5  # How many times faster the step cools while a plan settles.
+_ROUNDS = 10
 _LAG_KEPT = 0.95  # Of what leaves could not follow. Ideal fluence has no lag.
 
 
@@ -42,78 +41,125 @@ class Solver:
         self._estimate = Estimate(problem)
         self._smoother = Smoother(problem.variation, 5)
         self._smoothing = self._tuning.smoothing * problem.unit if superiorize else 0.0
-        self._sparing = self._tuning.sparing * unnamed.sparing(problem)
         self._step = self._tuning.step
         self._violation_gy, self._best_possible = 0.0, False
         self._standings: WeakKeyDictionary[Evaluation, Standing] = WeakKeyDictionary()
 
     def run(
-        self,
-        start: Kind,
-        budget: Budget,
-        monitor: Monitor,
-        step_share: float = 1.0,
-        like: Evaluation | None = None,
+        self, start: Kind, budget: Budget, monitor: Monitor, step_share: float = 1.0
     ) -> Outcome[Kind]:
-        """Sweep until every goal has had its turn and the improving sweeps are spent.
+        """Give each rank its turns, and then improve the plan. Leaves need a smaller `step_share`.
 
-        A plan with leaves needs a smaller `step_share`, and only has to become `like` the result of
-        an earlier run. Only a plan that has been judged on its final dose can be the result.
+        A rank that took effort is settled before the next has any say, just as if it were the
+        last. So a lower goal cannot change what the higher ones reach.
+        """
+        priorities, turns = self._priorities, self._priorities.turns
+        priorities.resume()
+        run = self._begin(start, budget, monitor, step_share)
+        self._take_turn(run)
+        effort, began = False, run.sweeps
+        while run.going:
+            if effort or any(goal.miss > self._tuning.near for goal in turns.waiting):
+                self._settle(run)
+            if not turns.waiting or not run.going or not run.final:
+                break
+            priorities.begin_rank(self.problem, run.final)
+            priorities.observe(self._estimate.gy)
+            effort, began = False, run.sweeps
+            while run.going and turns.next_in_rank(hurry=3 * run.sweeps > budget.sweeps):
+                self._set_step(run.step)
+                self._take_turn(run)
+                effort = True
+        ended, turns_end = run.going, run.sweeps
+        self._improve(run, began + budget.improve_sweeps - run.sweeps)
+        self._settle(run)
+        self._best_possible = ended
+        return run.outcome("no_progress" if ended else "max_sweeps")
+
+    def refine(
+        self, start: Kind, like: Evaluation, budget: Budget, monitor: Monitor, step_share: float
+    ) -> Outcome[Kind]:
+        """Sweep until a plan keeps the goals and checks that an earlier result meets."""
+        if like not in self._standings:
+            return self.run(start, budget, monitor, step_share)
+        self._priorities.keep_only(self.problem, like)
+        run = self._begin(start, budget, monitor, step_share)
+        while run.going:
+            self._advance(run, self._tuning.cooling)
+            if run.unjudged >= self._tuning.patience // 2 and keeps(run.goals, like):
+                self._judge(run)
+            if run.is_best and run.final and keeps(run.final.goals, like, run.final):
+                break
+        return run.outcome("no_progress")
+
+    def _take_turn(self, run: Run[Kind]) -> None:
+        turns = self._priorities.turns
+        while run.going:
+            self._advance(run, 1.0)
+            # No turn ends before a final dose, and the first is given up only on a fresh one.
+            first = run.final is None or (len(turns.taken) == 2 and turns.stalled)
+            if first and turns.is_over and run.unjudged >= self._tuning.patience // 2:
+                self._judge(run)
+            over = turns.is_over and not (first and run.unjudged)
+            if over and not self._priorities.try_again(self.problem, run.plan):
+                break
+        turns.end()
+
+    def _improve(self, run: Run[Kind], sweeps: int) -> None:
+        patience = self._tuning.patience
+        sweeps = min(sweeps, run.budget.sweeps - run.sweeps - 3 * patience)
+        if sweeps > 0:
+            self._set_step(run.step)
+        for _ in range(sweeps - patience // 2 if sweeps > patience else sweeps):
+            if run.going:
+                self._advance(run, self._tuning.cooling)
+
+    def _settle(self, run: Run[Kind]) -> None:
+        """Sweep until the goals within reach hold on the final dose.
+
+        Each sweep jolts them by a share of the step, so that now shrinks fast.
         """
         priorities, patience = self._priorities, self._tuning.patience
-        like = like if like and like in self._standings else None
-        priorities.resume(like)
-        end = 0 if like else math.inf  # The sweep from which the run may stop.
-        plan, lag, history = start, np.zeros(self.problem.columns, np.float32), []
-        best: tuple[Kind, Sweep, Evaluation] | None = None
-        final, judged_at = None, 0
-        self._observe(plan, exactly=True)
-        self._set_step(step_share * self._tuning.step)
-        for number in count(1):
-            # Each sweep jolts the goals by a share of the step, so in overtime that shrinks fast.
-            cooled = 0 if end == math.inf else 1 if like or number <= end else _OVERTIME
-            self._set_step(self._step * self._tuning.cooling**cooled)
-            # What leaves could not follow is asked of them again, as in ADMM.
-            wanted = self._sweep(plan.x.astype(np.float32), lag) + lag
-            plan = plan.towards(wanted)
-            lag = _LAG_KEPT * (wanted - plan.x).astype(np.float32)
-
-            closing = not like and number > end - patience
-            self._observe(plan)
-            priorities.steer(closing)
-            goals, dvhs = self._estimate.judged()
-            history.append(self._estimate.record(number, self._violation_gy, goals))
-            ahead = min(end, number + 2 * patience + budget.improve_sweeps, budget.sweeps)
-            monitor.report(number / max(ahead, number + 1), number, goals, dvhs)
-            if closing and number > end + 2 * patience and (number - end) % patience == 0:
+        if run.unjudged >= patience // 2:
+            self._judge(run)
+        for left in reversed(range(_ROUNDS)):
+            if not run.unjudged and priorities.hold() and run.keeps_checks:
+                return
+            shortfall = priorities.shortfall()
+            for number in range(1, patience + 1):
+                if not run.going or (number > patience // 2 and priorities.hold()):
+                    break
+                self._advance(run, self._tuning.cooling**_SETTLING, settling=True)
+            stalled = self._tuning.growth * priorities.shortfall() > shortfall
+            if not priorities.hold() and (stalled or left <= 2):
                 priorities.concede()
+            if priorities.hold() or run.unjudged >= 2 * patience or not left:
+                self._judge(run)
 
-            # A final dose costs many sweeps, so it is computed only where it decides something.
-            since, first_turn = number - judged_at, len(priorities.turns) == 2 or final is None
-            ready = end == math.inf and first_turn and priorities.turn_is_over
-            ready |= number >= end and (keeps(goals, like) if like else priorities.hold())
-            overdue = since >= (3 * patience if final else patience)
-            overdue |= number == end - patience and since >= patience // 2
-            last = monitor.stopped or number >= min(budget.sweeps, end + 5 * patience)
-            if judged := last or overdue or (ready and since >= patience // 2):
-                final, judged_at = self.judge(plan), number
-                if best is None or not self.is_worse(final, best[2]):
-                    best = plan, history[-1], final
-            if final and end == math.inf and priorities.turn_is_over and (judged or not first_turn):
-                more = priorities.advance(
-                    self.problem, plan, self._estimate.gy, final, 3 * number > budget.sweeps
-                )
-                spare = max(budget.sweeps - number - 3 * patience, 0)
-                end = end if more else number + min(budget.improve_sweeps, spare)
-            if judged and best and best[0] is plan and number >= end:
-                last |= keeps(best[2].goals, like, best[2]) if like else priorities.hold()
-            if last:
-                break
-        assert best
-        if not like:
-            self._best_possible = best[1].number >= end - budget.improve_sweeps
-        if_missed: StopReason = "no_progress" if end < math.inf else "max_sweeps"
-        return Outcome(*best, tuple(history), stop_reason(best[2], monitor.stopped, if_missed))
+    def _begin(self, start: Kind, budget: Budget, monitor: Monitor, step_share: float) -> Run[Kind]:
+        self._observe(start, exactly=True)
+        self._set_step(step_share * self._tuning.step)
+        return Run(start, budget, monitor, self._step)
+
+    def _advance(self, run: Run[Kind], cooling: float, settling: bool = False) -> None:
+        """One sweep. A final dose costs many, so it is computed here only if overdue."""
+        patience = self._tuning.patience
+        self._set_step(self._step * cooling)
+        # What leaves could not follow is asked of them again, as in ADMM.
+        wanted = self._sweep(run.plan.x.astype(np.float32), run.lag) + run.lag
+        run.plan = run.plan.towards(wanted)
+        run.lag = _LAG_KEPT * (wanted - run.plan.x).astype(np.float32)
+
+        self._observe(run.plan)
+        self._priorities.steer(settling)
+        goals, dvhs = self._estimate.judged()
+        run.record(self._estimate.record(run.sweeps + 1, self._violation_gy, goals), goals, dvhs)
+        if not run.going or run.unjudged >= (3 * patience if run.final else patience):
+            self._judge(run)
+
+    def _judge(self, run: Run[Kind]) -> None:
+        if run.unjudged:
+            run.offer(self.judge(run.plan), self.is_worse)
 
     def judge(self, plan: Iterate) -> Evaluation:
         """Judge the final dose, and correct the rows and the limits by it."""
@@ -130,7 +176,7 @@ class Solver:
 
     def explain(self, results: tuple[GoalResult, ...]) -> tuple[GoalResult, ...]:
         """The results, in which each missed goal says what it can reach and what is in its way."""
-        tried = [goal for turn in self._priorities.turns for goal in turn if goal.attainable]
+        tried = [goal for goal in self._priorities.turns.begun if goal.attainable]
         return explained(results, tried, self.problem.influence.matrix, self._best_possible)
 
     def _sweep(self, x: Floats, lag: Floats) -> Floats:
@@ -142,14 +188,14 @@ class Solver:
         reach_gy = 2 * tuning.near * problem.course_gy
         blocks = Blocks(problem.influence, caps, reach_gy, tuning.visits, self._rng)
 
-        y = self._priorities.scale * x + sum(block.push() for block in blocks.inequalities)
-        y = self._smoother(y - scale * self._sparing, self._step * self._smoothing)
-        y[self._priorities.shut] = -np.inf
+        y = self._priorities.scatter.scale * x + sum(block.push() for block in blocks.inequalities)
+        y = self._smoother(y - scale * self._priorities.sparing, self._step * self._smoothing)
+        y[self._priorities.scatter.shut] = -np.inf
         most = tuning.most * problem.unit / (2 if len(problem.fields) > FULL_DIRECTIONS else 1)
         y = project(blocks.visits, x, y - lag, blocks.passes, most)
 
         blocks.store()
-        self._priorities.scale, self._violation_gy = 1.0, blocks.violation_gy
+        self._priorities.scatter.scale, self._violation_gy = 1.0, blocks.violation_gy
         return y
 
     def _set_step(self, step: float) -> None:

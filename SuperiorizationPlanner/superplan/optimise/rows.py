@@ -19,7 +19,7 @@ FARTHEST_MM = 60.0  # Distances from a target are not told apart past this.
 INSIDE_MM = 1.0  # Nor are they any better than this.
 CELL_MM = 3.0
 MAX_ROWS = 12_000  # For one structure. Cells grow to keep to it.
-LEAST_CELLS = 500  # They shrink to give a small structure so many.
+LEAST_CELLS = 2000  # They shrink to give a small structure so many.
 TISSUE_ROWS = 24_000
 FULL_DIRECTIONS = 12  # With more than this, the rows thin out.
 ADDED_ROWS = 1500  # For one limit, from one final dose.
@@ -113,7 +113,7 @@ def tissue_rows(
     strata = np.digitize(zones.distance_mm[tissue], (6.0, 20.0))
     cc = np.full(len(points), grid.voxel_cc)
     cell_mm = CELL_MM * np.array([1.5, 2.0, 3.0])
-    if np.count_nonzero(strata == 0) < LEAST_CELLS * 8:  # Around small targets, every voxel.
+    if np.count_nonzero(strata == 0) < LEAST_CELLS * 2:  # Around small targets, every voxel.
         cell_mm[0] = grid.spacing_mm[0] / 2
     return _thinned(points, cc, strata, cell_mm, TISSUE_ROWS, targets)
 

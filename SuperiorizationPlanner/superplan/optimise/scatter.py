@@ -1,5 +1,7 @@
 """Dose that the short-ranged matrix does not hold, and so cannot shape away."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from superplan.base import Mask
@@ -10,7 +12,41 @@ from superplan.optimise.problem import Problem
 _MOST_FIELDS = 12  # More are an arc's directions, of which none can be left out.
 
 
-def columns_to_blame(problem: Problem, plan: Iterate, limit: Limit) -> Mask:
+class Scatter:
+    """What is done when scatter alone breaks an upper limit that outranks the coverage.
+
+    The next sweep must multiply the fluence by `scale`, and every sweep must leave the columns in
+    `shut` at zero. `lowered` is true once less is asked of the targets than their goals say.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.shut = np.zeros(problem.columns, bool)
+        self.scale, self.lowered = 1.0, False
+
+    def mend(
+        self,
+        problem: Problem,
+        plan: Iterate,
+        broken: Sequence[Limit],
+        cover: Limit,
+        limits: Sequence[Limit],
+    ) -> None:
+        """Shut the fields to blame, or else lower the whole dose, and every floor with it."""
+        blamed = np.any([_columns_to_blame(problem, plan, limit) for limit in broken], axis=0)
+        if (blamed & ~self.shut).any():
+            self.shut |= blamed
+            return
+        levels = [(float(limit.level_gy.mean()), limit) for limit in broken]
+        self.scale, self.lowered = min(gy / (gy + limit.miss_gy) for gy, limit in levels), True
+        # The cut starts from what the bulk of the target has, which may be more or less than asked.
+        short_gy = min(cover.miss_gy, max(float(np.median(cover.excess_gy)), 0))
+        share = min(self.scale * (1 - short_gy / float(cover.level_gy.mean())), 1)
+        for limit in limits:
+            if limit.sign < 0:
+                limit.level_gy, limit.watch = share * limit.level_gy, None
+
+
+def _columns_to_blame(problem: Problem, plan: Iterate, limit: Limit) -> Mask:
     """Those of a field that alone breaks an upper limit, with twice its share of the dose there."""
     rows = limit.rows if len(limit.cc) < len(limit.rows) else limit.rows[limit.excess_gy > 0]
     sizes = [np.count_nonzero(field.open) for field in problem.fields]

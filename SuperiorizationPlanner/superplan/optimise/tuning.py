@@ -33,3 +33,8 @@ class Tuning:
     fall_off_mm: float = 20.0
     far_share: float = 0.78  # The dose falls off to this share of the limit on the far dose.
     check_share: float = 0.6  # How much of the way from the ideal to a check's limit is free.
+
+    @property
+    def most_pull(self) -> float:
+        """The weight of a goal that holds."""
+        return self.pull / self.near**2

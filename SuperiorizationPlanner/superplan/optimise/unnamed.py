@@ -1,10 +1,10 @@
 """Limits on the dose that no goal names: a fall-off, even targets, and the plan checks."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from superplan.base import Dose, Floats
 from superplan.evaluation import FAR_MM, NEAR_MM, on_grid, wants_more
@@ -28,7 +28,7 @@ class CheckLimit(NamedTuple):
     rank: int
 
 
-def preferences(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> list[Limit]:
+def preferences(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> list[Limit]:
     """Weak limits: dose falls off outside the targets, and is even inside them."""
     targets, tissue, weight = problem.protocol.targets, problem.tissue, _weight(problem)
     prescriptions = np.array([[target.dose_gy] for target in targets])
@@ -47,7 +47,7 @@ def preferences(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> lis
     return limits
 
 
-def checks(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> list[CheckLimit]:
+def checks(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> list[CheckLimit]:
     """A floor under each target, and a ceiling over everything. They rank with the coverage."""
     least = problem.evaluator.limits["cold_spot"] / 100
     share, found = _inside(1, least, tuning), []
@@ -57,6 +57,8 @@ def checks(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> list[Che
         floor, samples = _floor(problem, goals, name, share), problem.samples[name]
         points = samples.points_lps
         if len(floor.rows) < len(problem.blocks[name].rows):
+            from scipy.spatial import KDTree  # Slow to load, and seldom needed.
+
             rows = problem.blocks[name].rows
             nearest = KDTree(problem.influence.points_lps[rows]).query(points)[1]
             points = points[in_reach(problem, problem.blocks[name])[nearest]]
@@ -65,7 +67,7 @@ def checks(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> list[Che
     return [CheckLimit(*_ceiling(problem, goals, tuning), min(c.rank for c in found)), *found]
 
 
-def _ceiling(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> tuple[Limit, float]:
+def _ceiling(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> tuple[Limit, float]:
     """Inside the checks of the hot spot and the far dose, and falling from the one to the other.
 
     In a target, a goal may allow more.
@@ -101,12 +103,12 @@ def _ceiling(problem: Problem, goals: list[GoalLimit], tuning: Tuning) -> tuple[
     return found, max(room - tuning.near, 1)
 
 
-def sparing(problem: Problem) -> Floats:
-    """How fast the weighted sum of the organs' mean doses rises with each column.
+def sparing(problem: Problem, spared: Sequence[GoalLimit]) -> Floats:
+    """How fast the weighted sum of these goals' organs' mean doses rises with each column.
 
     An organ has upper limits only, and does not lie almost wholly in the targets.
     """
-    goals = [goal for goal in problem.protocol.goals if goal.limit is not None]
+    goals = [steered.goal for steered in spared]
     organs = {goal.structure for goal in goals} - {g.structure for g in goals if wants_more(g)}
     weights = np.zeros(len(problem.prior_gy), np.float32)
     for name, block in problem.blocks.items():
@@ -116,7 +118,7 @@ def sparing(problem: Problem) -> Floats:
     return weights @ problem.influence.matrix
 
 
-def _floor(problem: Problem, goals: list[GoalLimit], target: str, share: float) -> Limit:
+def _floor(problem: Problem, goals: Sequence[GoalLimit], target: str, share: float) -> Limit:
     """A share of the prescription, unless one of the target's goals asks for less."""
     block = problem.blocks[target]
     level_gy = share * problem.protocol.reference_gy(target)
@@ -125,7 +127,7 @@ def _floor(problem: Problem, goals: list[GoalLimit], target: str, share: float) 
     return Limit(block.rows[reached], block.cc[reached], -1, level_gy, _weight(problem))
 
 
-def _coverage(goals: list[GoalLimit], target: str) -> list[GoalLimit]:
+def _coverage(goals: Sequence[GoalLimit], target: str) -> list[GoalLimit]:
     return [goal for goal in goals if goal.goal.structure == target and goal.limit.sign < 0]
 
 

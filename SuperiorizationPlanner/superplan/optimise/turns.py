@@ -1,0 +1,106 @@
+"""The order in which the goals take their turns, and when a turn has come to nothing."""
+
+import math
+from collections.abc import Sequence
+
+from superplan.optimise.goal_state import GoalState, Stage
+from superplan.optimise.tuning import Tuning
+
+_PROGRESS = 0.1  # A miss must shrink by this share, and by the margin, to count as progress.
+
+
+class Turns:
+    """`taken` has the turns so far, of which the last is going on.
+
+    No dose at all meets every upper limit, so the coverage has the first turn, and what outranks
+    it counts as won before that.
+    """
+
+    def __init__(self, goals: Sequence[GoalState], tuning: Tuning) -> None:
+        self._goals, self._tuning = goals, tuning
+        first = [goal for goal in goals if goal.first]
+        above = [goal for goal in first if goal.rank < first[-1].rank]
+        self.taken: list[list[GoalState]] = []
+        self.begin(above, Stage.WON)
+        self.begin(first[len(above) :], Stage.TRYING)
+        self._rank: list[GoalState] = []
+
+    @property
+    def begun(self) -> list[GoalState]:
+        return [goal for turn in self.taken for goal in turn]
+
+    @property
+    def waiting(self) -> list[GoalState]:
+        return [goal for goal in self._goals if goal.stage is Stage.WAITING]
+
+    def begin(self, turn: list[GoalState], stage: Stage) -> None:
+        self.taken.append(turn)
+        for goal in turn:
+            goal.stage = stage
+            goal.weight = None if goal.first else goal.weight or self._tuning.pull
+        self.restart()
+
+    def restart(self) -> None:
+        self._length = 0
+        self.prolong()
+
+    def begin_rank(self) -> list[GoalState]:
+        self._rank = [goal for goal in self.waiting if goal.rank == self.waiting[0].rank]
+        return self._rank
+
+    def next_in_rank(self, hurry: bool) -> bool:
+        """Begin the next turn among equals. False if there is none.
+
+        Those that hold already need none. The others go as listed, or in a `hurry` together.
+        Those put off share the last.
+        """
+        waiting = [goal for goal in self._rank if goal.stage is Stage.WAITING]
+        if held := [goal for goal in waiting if goal.miss <= 0]:
+            self.begin(held, Stage.WON)
+        missed = [goal for goal in waiting if goal.miss > 0]
+        put_off = [goal for goal in self._rank if goal.stage is Stage.PUT_OFF]
+        if missed or put_off:
+            turn = missed if hurry else missed[:1]
+            self.begin(turn or put_off, Stage.TRYING if missed else Stage.LOST)
+        return bool(missed or put_off)
+
+    def end(self) -> None:
+        """A goal that nearly holds is left to finish later, unless it has stalled."""
+        turn, missed = self.taken[-1], self.missed()
+        for goal in (goal for goal in turn if goal.stage is Stage.TRYING):
+            goal.stage = Stage.WON if goal not in missed else Stage.LOST
+            if goal.stage is Stage.LOST and goal in self._rank:
+                goal.stage = Stage.PUT_OFF
+                if self._rank[-1].stage is Stage.WAITING:  # It must not use up what equals need.
+                    goal.weight, goal.limit.multipliers[:] = None, 0
+        self.taken[-1] = [goal for goal in turn if goal.stage is not Stage.PUT_OFF]
+
+    def prolong(self) -> None:
+        self._least_miss, self._weight, self._waited = math.inf, 0.0, 0
+
+    def note_progress(self) -> None:
+        """After a sweep. A weight that still doubles is progress too."""
+        tuning, turn = self._tuning, self.taken[-1]
+        miss = sum(max(goal.miss, 0) for goal in self._goals if goal.due or goal in turn)
+        weight = sum(goal.pull(tuning) for goal in turn if not goal.first and goal.miss > 0)
+        self._waited, self._length = self._waited + 1, self._length + 1
+        if miss + tuning.margin < (1 - _PROGRESS) * self._least_miss or weight > 2 * self._weight:
+            self._least_miss, self._weight = min(miss, self._least_miss), max(weight, self._weight)
+            self._waited = 0
+
+    @property
+    def stalled(self) -> bool:
+        """A verdict on the first goals, or on one that was won, takes twice as long."""
+        near, patience, turn = self._tuning.near, self._tuning.patience, self.taken[-1]
+        grave = any(g.due and g.miss > near and (g.first or g not in turn) for g in self._goals)
+        too_long = len(self.taken) > 2 and self._length >= 3 * patience
+        return too_long or self._waited >= (patience if grave else patience // 2)
+
+    @property
+    def is_over(self) -> bool:
+        lost = any(goal.stage is Stage.LOST and not goal.hold for goal in self.taken[-1])
+        return self.stalled or not (self.missed() or lost)
+
+    def missed(self) -> list[GoalState]:
+        least = self._tuning.margin if self.stalled else self._tuning.near
+        return [goal for goal in self._goals if goal.due and goal.miss > least]
