@@ -78,7 +78,7 @@ def test_goals_that_only_the_segments_miss_are_named(patient):
     assert result.stop_reason == "no_progress" and result.sweeps < 60
     (warning,) = (warning for warning in result.warnings if "segments miss" in warning)
     assert all((found.goal.text in warning) != found.met for found in result.goals)
-    assert warning not in normalise(result, "PTV: Dmean = 200%").warnings
+    assert warning not in normalise(result, "PTV: Dmean = 150%").warnings
 
 
 def test_normalising_meets_a_goal_that_is_written_in_other_units(patient):

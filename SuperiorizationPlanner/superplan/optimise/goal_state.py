@@ -1,6 +1,5 @@
 """Where one goal stands in a run, and how hard it may push."""
 
-import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -45,23 +44,22 @@ class GoalState(GoalLimit):
     def steer(self, tuning: Tuning, higher_miss: float, settling: bool) -> None:
         """Push harder while missed, if the goals before it leave room. Yield if they leave none.
 
-        While the run is `settling`, they must hold with a little to spare, and a lost goal gains
-        no more.
+        While the run is `settling` no weight changes, and a lost goal can only yield.
         """
         limit = self.limit
         # Another program's sampling moves an organ's figure more than a target's.
         inset = tuning.margin * (1 if self.on_target else 2) + self.spare
         limit.inset_gy = self.scale_gy * inset
-        if self.first and (self.due or not self.weight):
-            higher_miss = -math.inf
-        limit.peak_gy = math.inf
-        if limit.watch and self.weight:
-            limit.peak_gy = self.scale_gy * (tuning.near + max(self.miss, 0))
+        if self.stage is Stage.LOST and self.miss < 0 and not settling:
+            self.stage = Stage.WON
+        if self.weight is None:
+            return
+        limit.peak_gy = self.scale_gy * tuning.near if limit.watch else 0.0
         allowed = tuning.near if self.due else -tuning.margin / 4 if settling else tuning.margin
         room = min(max(2 * (allowed - higher_miss) / tuning.near, -1), 1)
         steady = settling or self.stage is Stage.WON
-        limit.frozen = steady and (room < 0 or not self.due) and bool(self.weight)
+        limit.frozen = steady and (room < 0 or not self.due)
         if steady and room < 0:
             limit.multipliers *= tuning.cooling
-        elif not steady and self.weight and (room < 0 or self.miss > -inset):
+        elif not steady and (room < 0 or self.miss > -inset):
             self.weight = max(self.pull(tuning) * tuning.growth**room, 1.0)

@@ -38,7 +38,7 @@ class Limit:
     Each sweep exempts the worst rows and bounds the rest (Penfold et al. 2017). `weight` is that of
     one cc. `miss_gy` is negative while the limit holds. `bias_gy` is how much worse the final dose
     is than the rows make it look. The bounds aim `inset_gy` and `inset_cc` inside the limit.
-    While it is `frozen`, no multiplier can grow.
+    While it is `frozen`, no multiplier can grow. `peak_gy` is explained at `shares`.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Limit:
         self.multipliers = np.zeros(len(cc), np.float32)
         self.excess_gy = np.zeros(len(cc), np.float32)
         self.miss_gy = self.bias_gy = self.inset_gy = self.inset_cc = 0.0
-        self.frozen, self.peak_gy = False, np.inf
+        self.frozen, self.peak_gy = False, 0.0
         self.watch: Watch | None = None
 
     @property
@@ -88,14 +88,14 @@ class Limit:
         )
 
     def shares(self, places: Ints) -> Floats:
-        """Each row's part of the weight: its volume, and more the nearer it is to `peak_gy`.
+        """Each row's part of the weight: its volume, and more within about `peak_gy` of the miss.
 
         Even weights would lower all the dose past a maximum, and leave its peak where it is.
         """
-        if self.peak_gy == np.inf:
+        if not self.peak_gy or self.miss_gy <= 0:
             return self.cc[places]
-        nearness = (self.excess_gy[places] / self.peak_gy).clip(0, 1)
-        return self.cc[places] * (1 + 10 * nearness**8)
+        below_gy = self.miss_gy - self.excess_gy[places].clip(0, self.miss_gy)
+        return self.cc[places] * (self.miss_gy + self.peak_gy) / (below_gy + self.peak_gy)
 
     def push(self, matrix: sparse.csr_array) -> Floats:
         """What the limit's multipliers add to the fluence in a sweep."""
@@ -109,15 +109,13 @@ class Limit:
         hold.level_gy = self.level_gy + sign * np.where(self.exempt, np.inf, given_gy)
         hold.multipliers = np.zeros_like(self.multipliers)
         hold.exempt_cc = hold.inset_gy = 0.0
-        hold.frozen, hold.peak_gy = False, np.inf
+        hold.frozen, hold.peak_gy = False, 0.0
         if watch := self.watch:
             level_gy = np.maximum(sign * watch.gy(dose) + slack_gy, sign * factor * watch.level_gy)
             hold.watch = replace(watch, level_gy=sign * level_gy)
         return hold
 
-    def add_rows(
-        self, dose: Dose, near_gy: float, first: int, most: int, rng: np.random.Generator
-    ) -> Floats:
+    def add_rows(self, dose: Dose, near_gy: float, first: int, most: int) -> Floats:
         """Bound some watched places that are near or past their level. Returns their points.
 
         Their rows will be numbered from `first`. The worse a place, the likelier it is chosen.
@@ -126,6 +124,7 @@ class Limit:
             return np.zeros((0, 3))
         past_gy = self.sign * (watch.gy(dose) - watch.level_gy) + near_gy
         chosen = np.flatnonzero(past_gy > 0)
+        rng = np.random.default_rng(len(self.rows))  # Its own, so that no other limit is affected.
         chosen = chosen[np.argsort(rng.exponential(size=len(chosen)) / past_gy[chosen] ** 4)[:most]]
         self.rows = np.append(self.rows, first + np.arange(len(chosen)))
         self.cc = np.append(self.cc, np.full(len(chosen), watch.cc, np.float32))

@@ -20,7 +20,7 @@ from superplan.optimise.tuning import Tuning
 from superplan.solver import Smoother, project
 
 _SETTLING = 5  # How many times faster the step cools while a plan settles.
-_ROUNDS = 10
+_ROUNDS = 10  # The most for which it settles. In the last three, goals must make way.
 _LAG_KEPT = 0.95  # Of what leaves could not follow. Ideal fluence has no lag.
 
 
@@ -63,18 +63,16 @@ class Solver:
                 self._settle(run)
             if not turns.waiting or not run.going or not run.final:
                 break
-            priorities.begin_rank(self.problem, run.final)
-            priorities.observe(self._estimate.gy)
+            priorities.begin_rank(self.problem, self._estimate.gy, run.final)
             effort, began = False, run.sweeps
             while run.going and turns.next_in_rank(hurry=3 * run.sweeps > budget.sweeps):
                 self._set_step(run.step)
                 self._take_turn(run)
                 effort = True
-        ended, turns_end = run.going, run.sweeps
+        self._best_possible = run.going
         self._improve(run, began + budget.improve_sweeps - run.sweeps)
         self._settle(run)
-        self._best_possible = ended
-        return run.outcome("no_progress" if ended else "max_sweeps")
+        return run.outcome("no_progress" if self._best_possible else "max_sweeps")
 
     def refine(
         self, start: Kind, like: Evaluation, budget: Budget, monitor: Monitor, step_share: float
@@ -82,7 +80,7 @@ class Solver:
         """Sweep until a plan keeps the goals and checks that an earlier result meets."""
         if like not in self._standings:
             return self.run(start, budget, monitor, step_share)
-        self._priorities.keep_only(self.problem, like)
+        self._priorities.turns.keep_only(like)
         run = self._begin(start, budget, monitor, step_share)
         while run.going:
             self._advance(run, self._tuning.cooling)
@@ -110,6 +108,7 @@ class Solver:
         sweeps = min(sweeps, run.budget.sweeps - run.sweeps - 3 * patience)
         if sweeps > 0:
             self._set_step(run.step)
+        # Settling takes the last few.
         for _ in range(sweeps - patience // 2 if sweeps > patience else sweeps):
             if run.going:
                 self._advance(run, self._tuning.cooling)
@@ -117,23 +116,24 @@ class Solver:
     def _settle(self, run: Run[Kind]) -> None:
         """Sweep until the goals within reach hold on the final dose.
 
-        Each sweep jolts them by a share of the step, so that now shrinks fast.
+        Each sweep jolts them by a share of the step, so that now shrinks fast. After a round that
+        brings them little nearer, the lowest that is in the way gives up.
         """
-        priorities, patience = self._priorities, self._tuning.patience
+        turns, patience = self._priorities.turns, self._tuning.patience
         if run.unjudged >= patience // 2:
             self._judge(run)
         for left in reversed(range(_ROUNDS)):
-            if not run.unjudged and priorities.hold() and run.keeps_checks:
+            if not run.unjudged and not turns.short() and run.keeps_checks:
                 return
-            shortfall = priorities.shortfall()
+            shortfall = turns.shortfall()
             for number in range(1, patience + 1):
-                if not run.going or (number > patience // 2 and priorities.hold()):
+                if not run.going or (number > patience // 2 and not turns.short()):
                     break
                 self._advance(run, self._tuning.cooling**_SETTLING, settling=True)
-            stalled = self._tuning.growth * priorities.shortfall() > shortfall
-            if not priorities.hold() and (stalled or left <= 2):
-                priorities.concede()
-            if priorities.hold() or run.unjudged >= 2 * patience or not left:
+            stalled = self._tuning.growth * turns.shortfall() > shortfall
+            if turns.short() and (stalled or left <= 2):
+                turns.concede()
+            if not turns.short() or run.unjudged >= 2 * patience or not left:
                 self._judge(run)
 
     def _begin(self, start: Kind, budget: Budget, monitor: Monitor, step_share: float) -> Run[Kind]:
@@ -214,7 +214,7 @@ class Solver:
         points = np.zeros((0, 3))
         for limit in self._priorities.limits:
             first = len(self.problem.prior_gy) + len(points)
-            more = limit.add_rows(total, near_gy, first, ADDED_ROWS, self._rng)
+            more = limit.add_rows(total, near_gy, first, ADDED_ROWS)
             points = np.concatenate([points, more])
         if len(points):
             self.problem = self.problem.with_points(points)

@@ -80,8 +80,6 @@ class Priorities:
         higher_miss = -np.inf
         for turn in self.turns.taken:
             for goal in turn:
-                if goal.stage is Stage.LOST and goal.miss < 0 and not settling:
-                    goal.stage = Stage.WON
                 goal.steer(self._tuning, higher_miss, settling)
             higher_miss = max([higher_miss, *(goal.miss for goal in turn if goal.due)])
         self.turns.note_progress()
@@ -104,18 +102,18 @@ class Priorities:
         if any(goal.miss > 2 * max(miss, 0) for goal, miss in believed.items()):
             self.turns.prolong()
 
-    def begin_rank(self, problem: Problem, final: Evaluation) -> None:
-        """Its goals can take nothing that a lost goal has reached, and no organ can break a check."""
-        rank, slack_gy = self.turns.begin_rank()[0], self._tuning.margin * self._course_gy
+    def begin_rank(self, problem: Problem, dose_gy: Floats, final: Evaluation) -> None:
+        """Hold what the lost goals have reached. Before an organ's turn, hold the checks too."""
+        coming, slack_gy = self.turns.begin_rank(), self._tuning.margin * self._course_gy
         for goal in self.goals:
             if goal.stage is Stage.LOST and not goal.hold:
-                goal.hold = goal.limit.held(
-                    slack_gy if goal.first else self._tuning.near * goal.scale_gy, final.total
-                )
-        for limit, factor, after in self._checks:
-            if limit not in self._check_holds and after < rank.rank and not rank.on_target:
+                own_gy = slack_gy if goal.first else self._tuning.near * goal.scale_gy
+                goal.hold = goal.limit.held(own_gy, final.total)
+        for limit, factor, rank in self._checks:
+            if limit not in self._check_holds and rank < coming.rank and not coming.on_target:
                 self._check_holds[limit] = limit.held(slack_gy, final.total, factor)
-        self._spare(problem, max(rank.rank, self._spared))
+        self._spare(problem, max(coming.rank, self._spared))
+        self.observe(dose_gy)
 
     def try_again(self, problem: Problem, plan: Iterate) -> bool:
         """When a turn is over with a goal missed: whether something was done that may mend that."""
@@ -140,25 +138,6 @@ class Priorities:
         turns.restart()
         return True
 
-    def hold(self) -> bool:
-        return not self._short()
-
-    def shortfall(self) -> float:
-        return sum(goal.miss + self._tuning.margin for goal in self._short())
-
-    def concede(self) -> None:
-        """Time is running out: the lowest goals that do not hold yet must make way."""
-        short = self._short()
-        for turn in self.turns.taken[:0:-1]:
-            if lowest := [
-                g
-                for g in turn
-                if g in short or (g.due and not g.first and g.limit.multipliers.any())
-            ]:
-                for goal in lowest:
-                    goal.stage, goal.weight = Stage.LOST, self._tuning.most_pull
-                return
-
     def resume(self) -> None:
         """Go on with another kind of plan, for which what the last one reached is no guide."""
         self.turns.restart()
@@ -166,21 +145,6 @@ class Priorities:
             goal.hold = None
         for goal in self._nearly_met_first():
             goal.stage = Stage.WON if goal.stage is Stage.LOST else goal.stage
-
-    def keep_only(self, problem: Problem, like: Evaluation) -> None:
-        """Go on with just the goals that an earlier result meets."""
-        turns = self.turns
-        for goal in self.goals:
-            if goal not in turns.begun:
-                turns.begin([goal], Stage.WON)
-            # Short rounds cannot win a distant goal back, and its pull would cost the near ones.
-            met, far = like.goals[goal.place].met, goal.miss > 3 * self._tuning.near
-            goal.stage = Stage.WON if met and (goal.first or not far) else Stage.LOST
-            goal.hold = None
-
-    def _short(self) -> set[GoalState]:
-        """The goals within reach that do not hold with a little to spare."""
-        return {goal for goal in self.goals if goal.due and goal.miss >= -self._tuning.margin / 4}
 
     def _nearly_met_first(self) -> list[GoalState]:
         first = (goal for goal in self.goals if goal.first and goal.attainable)

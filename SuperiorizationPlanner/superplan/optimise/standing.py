@@ -13,6 +13,7 @@ from superplan.optimise.goal_limits import GoalLimit
 Standing = tuple[tuple[int, float], ...]
 # A goal is named as a rival if it undoes this share of what the worst rival does.
 _RIVAL_SHARE = 0.2
+_FAR_SHORT = 5  # Times the difference that is clear among misses.
 SAFETY = 0.0007  # The share of the dose by which a finer sample may move a goal.
 
 
@@ -26,7 +27,11 @@ def standing(goals: Sequence[GoalLimit], final: Evaluation) -> Standing:
     coverage = min((goal.rank for goal in goals if goal.limit.sign < 0), default=0)
     by_rank[coverage + 0.5] = [0.0] * len(failed - {"conformity"})
     by_rank[math.inf] = [0.0] * len(failed)
-    return tuple((len(by_rank[rank]), sum(by_rank[rank])) for rank in sorted(by_rank))
+    found = {rank: (len(misses), sum(misses)) for rank, misses in by_rank.items()}
+    # To meet a target's maximum by leaving it far short of dose is no gain.
+    short = [max(goal.miss, 0) for goal in goals if goal.rank == coverage and goal.limit.sign < 0]
+    found[coverage - 0.5] = 0, sum(short) / _FAR_SHORT
+    return tuple(found[rank] for rank in sorted(found))
 
 
 def keeps(goals: Sequence[GoalResult], like: Evaluation, final: Evaluation | None = None) -> bool:

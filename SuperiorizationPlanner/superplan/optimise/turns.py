@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from superplan.evaluation import Evaluation
 from superplan.optimise.goal_state import GoalState, Stage
 from superplan.optimise.tuning import Tuning
 
@@ -21,8 +22,8 @@ class Turns:
         first = [goal for goal in goals if goal.first]
         above = [goal for goal in first if goal.rank < first[-1].rank]
         self.taken: list[list[GoalState]] = []
-        self.begin(above, Stage.WON)
-        self.begin(first[len(above) :], Stage.TRYING)
+        self._begin(above, Stage.WON)
+        self._begin(first[len(above) :], Stage.TRYING)
         self._rank: list[GoalState] = []
 
     @property
@@ -33,20 +34,10 @@ class Turns:
     def waiting(self) -> list[GoalState]:
         return [goal for goal in self._goals if goal.stage is Stage.WAITING]
 
-    def begin(self, turn: list[GoalState], stage: Stage) -> None:
-        self.taken.append(turn)
-        for goal in turn:
-            goal.stage = stage
-            goal.weight = None if goal.first else goal.weight or self._tuning.pull
-        self.restart()
-
-    def restart(self) -> None:
-        self._length = 0
-        self.prolong()
-
-    def begin_rank(self) -> list[GoalState]:
+    def begin_rank(self) -> GoalState:
+        """Take up the highest goals that are waiting. Returns the first of them."""
         self._rank = [goal for goal in self.waiting if goal.rank == self.waiting[0].rank]
-        return self._rank
+        return self._rank[0]
 
     def next_in_rank(self, hurry: bool) -> bool:
         """Begin the next turn among equals. False if there is none.
@@ -56,24 +47,48 @@ class Turns:
         """
         waiting = [goal for goal in self._rank if goal.stage is Stage.WAITING]
         if held := [goal for goal in waiting if goal.miss <= 0]:
-            self.begin(held, Stage.WON)
-        missed = [goal for goal in waiting if goal.miss > 0]
-        put_off = [goal for goal in self._rank if goal.stage is Stage.PUT_OFF]
-        if missed or put_off:
-            turn = missed if hurry else missed[:1]
-            self.begin(turn or put_off, Stage.TRYING if missed else Stage.LOST)
-        return bool(missed or put_off)
+            self._begin(held, Stage.WON)
+        if missed := [goal for goal in waiting if goal.miss > 0]:
+            self._begin(missed if hurry else missed[:1], Stage.TRYING)
+        elif put_off := [goal for goal in self._rank if goal.stage is Stage.PUT_OFF]:
+            self._begin(put_off, Stage.LOST)
+        else:
+            return False
+        return True
 
     def end(self) -> None:
-        """A goal that nearly holds is left to finish later, unless it has stalled."""
         turn, missed = self.taken[-1], self.missed()
+        more = any(goal.stage is Stage.WAITING for goal in self._rank)
         for goal in (goal for goal in turn if goal.stage is Stage.TRYING):
-            goal.stage = Stage.WON if goal not in missed else Stage.LOST
-            if goal.stage is Stage.LOST and goal in self._rank:
-                goal.stage = Stage.PUT_OFF
-                if self._rank[-1].stage is Stage.WAITING:  # It must not use up what equals need.
-                    goal.weight, goal.limit.multipliers[:] = None, 0
+            failed = Stage.PUT_OFF if goal in self._rank else Stage.LOST
+            goal.stage = failed if goal in missed else Stage.WON
+            if goal.stage is Stage.PUT_OFF and more:  # It must not use up what its equals need.
+                goal.weight, goal.limit.multipliers[:] = None, 0
         self.taken[-1] = [goal for goal in turn if goal.stage is not Stage.PUT_OFF]
+
+    def keep_only(self, like: Evaluation) -> None:
+        """Go on with just the goals that an earlier result meets."""
+        for goal in self._goals:
+            if goal not in self.begun:
+                self._begin([goal], Stage.WON)
+            # Short rounds cannot win a distant goal back, and its pull would cost the near ones.
+            far = goal.miss > 3 * self._tuning.near and not goal.first
+            goal.stage = Stage.WON if like.goals[goal.place].met and not far else Stage.LOST
+            goal.hold = None
+
+    def concede(self) -> None:
+        """Give up the lowest goals that do not hold, or that may be in the way of one."""
+        short = self.short()
+        for turn in self.taken[:0:-1]:
+            pushing = [g for g in turn if g.due and not g.first and g.limit.multipliers.any()]
+            if lowest := {*pushing, *(goal for goal in turn if goal in short)}:
+                for goal in lowest:
+                    goal.stage, goal.weight = Stage.LOST, self._tuning.most_pull
+                return
+
+    def restart(self) -> None:
+        self._length = 0
+        self.prolong()
 
     def prolong(self) -> None:
         self._least_miss, self._weight, self._waited = math.inf, 0.0, 0
@@ -90,7 +105,7 @@ class Turns:
 
     @property
     def stalled(self) -> bool:
-        """A verdict on the first goals, or on one that was won, takes twice as long."""
+        """To give up a first goal, or one that was won, takes twice as long."""
         near, patience, turn = self._tuning.near, self._tuning.patience, self.taken[-1]
         grave = any(g.due and g.miss > near and (g.first or g not in turn) for g in self._goals)
         too_long = len(self.taken) > 2 and self._length >= 3 * patience
@@ -98,9 +113,24 @@ class Turns:
 
     @property
     def is_over(self) -> bool:
-        lost = any(goal.stage is Stage.LOST and not goal.hold for goal in self.taken[-1])
-        return self.stalled or not (self.missed() or lost)
+        lost = any(goal.stage is Stage.LOST for goal in self.taken[-1])
+        return self.stalled or not (lost or self.missed())
 
     def missed(self) -> list[GoalState]:
+        """A goal that nearly holds can finish as its rank settles, unless it has stalled."""
         least = self._tuning.margin if self.stalled else self._tuning.near
         return [goal for goal in self._goals if goal.due and goal.miss > least]
+
+    def short(self) -> list[GoalState]:
+        """The goals within reach that do not hold with a little to spare."""
+        return [goal for goal in self._goals if goal.due and goal.miss >= -self._tuning.margin / 4]
+
+    def shortfall(self) -> float:
+        return sum(goal.miss + self._tuning.margin for goal in self.short())
+
+    def _begin(self, turn: list[GoalState], stage: Stage) -> None:
+        self.taken.append(turn)
+        for goal in turn:
+            goal.stage = stage
+            goal.weight = None if goal.first else goal.weight or self._tuning.pull
+        self.restart()
