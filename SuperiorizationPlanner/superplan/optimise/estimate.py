@@ -16,7 +16,7 @@ from superplan.optimise.problem import Problem
 from superplan.optimise.rows import FULL_DIRECTIONS
 
 # The matrix alone follows a change of fluence up to this share of the whole.
-_SMALL_CHANGE = 0.07
+_SMALL_CHANGE = 0.05
 # Doses well above this share of the prescription are corrected by a ratio, and lower ones by a sum.
 _LOW_DOSE = 0.05
 

@@ -20,7 +20,8 @@ from superplan.optimise.tuning import Tuning
 from superplan.solver import Smoother, project
 
 _SETTLING = 5  # How many times faster the step cools while a plan settles.
-_ROUNDS = 10  # The most for which it settles. In the last three, goals must make way.
+_LEAST_STEP = 0.02  # Of the first. The caps shrink with the step, and would let won goals go.
+_ROUNDS = 10  # The most for which a plan settles. In the last three, goals must make way.
 _LAG_KEPT = 0.95  # Of what leaves could not follow. Ideal fluence has no lag.
 
 
@@ -90,6 +91,14 @@ class Solver:
                 break
         return run.outcome("no_progress")
 
+    def settle(
+        self, start: Kind, budget: Budget, monitor: Monitor, step_share: float
+    ) -> Outcome[Kind]:
+        """Go on from `refine`, and give up lower goals until the higher ones hold."""
+        run = self._begin(start, budget, monitor, step_share)
+        self._settle(run)
+        return run.outcome("no_progress")
+
     def _take_turn(self, run: Run[Kind]) -> None:
         turns = self._priorities.turns
         while run.going:
@@ -117,24 +126,26 @@ class Solver:
         """Sweep until the goals within reach hold on the final dose.
 
         Each sweep jolts them by a share of the step, so that now shrinks fast. After a round that
-        brings them little nearer, the lowest that is in the way gives up.
+        brings them little nearer they aim further in, or else the lowest in the way gives up.
         """
         turns, patience = self._priorities.turns, self._tuning.patience
         if run.unjudged >= patience // 2:
             self._judge(run)
-        for left in reversed(range(_ROUNDS)):
-            if not run.unjudged and not turns.short() and run.keeps_checks:
-                return
+        end = min(run.sweeps + _ROUNDS * patience, run.budget.sweeps)
+        while run.going and (run.unjudged or turns.short() or not run.keeps_checks):
             shortfall = turns.shortfall()
             for number in range(1, patience + 1):
                 if not run.going or (number > patience // 2 and not turns.short()):
                     break
                 self._advance(run, self._tuning.cooling**_SETTLING, settling=True)
             stalled = self._tuning.growth * turns.shortfall() > shortfall
-            if turns.short() and (stalled or left <= 2):
+            late = run.sweeps >= end - 3 * patience
+            if turns.short() and (late or (stalled and not turns.aim_further())):
                 turns.concede()
-            if not turns.short() or run.unjudged >= 2 * patience or not left:
+            if not turns.short() or run.unjudged >= 2 * patience or run.sweeps >= end:
                 self._judge(run)
+            if run.sweeps >= end:
+                break
 
     def _begin(self, start: Kind, budget: Budget, monitor: Monitor, step_share: float) -> Run[Kind]:
         self._observe(start, exactly=True)
@@ -145,6 +156,7 @@ class Solver:
         """One sweep. A final dose costs many, so it is computed here only if overdue."""
         patience = self._tuning.patience
         self._set_step(self._step * cooling)
+        self._step = max(self._step, _LEAST_STEP * run.step)
         # What leaves could not follow is asked of them again, as in ADMM.
         wanted = self._sweep(run.plan.x.astype(np.float32), run.lag) + run.lag
         run.plan = run.plan.towards(wanted)

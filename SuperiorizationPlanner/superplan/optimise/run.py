@@ -42,7 +42,8 @@ class Run(Generic[Kind]):
     @property
     def keeps_checks(self) -> bool:
         """Whether the last final dose passes every check that the best one does."""
-        assert self._best and self.final
+        if not self._best or not self.final:
+            return False
         pairs = zip(self.final.checks, self._best[2].checks, strict=True)
         return all(now.ok or not was.ok for now, was in pairs if now.name != "conformity")
 

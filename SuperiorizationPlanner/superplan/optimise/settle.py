@@ -21,6 +21,8 @@ Deliverable = TypeVar("Deliverable", "Segments", "Arcs")
 
 # Leaves soon stray to points that the solver does not sample, so the final dose is judged often.
 ROUND = Budget(sweeps=10, improve_sweeps=0)
+# If a higher goal is still lost after them, the lower ones make way.
+LAST_ROUNDS, LAST_SHARE = Budget(sweeps=48, improve_sweeps=0), 1e-3
 FACTORS = sorted((1 + step / 500 for step in range(-10, 11)), key=lambda factor: abs(factor - 1))
 
 
@@ -29,7 +31,16 @@ def settled(
 ) -> Outcome[Deliverable]:
     """The first round that keeps the model's goals and checks, or else the best by priority."""
     best: Outcome[Deliverable] | None = None
-    for outcome in rounds:
+
+    def tries() -> Iterator[Outcome[Deliverable]]:
+        for outcome in rounds:
+            yield outcome
+        assert best
+        lowest = max((r.goal.rank for r in model.evaluation.goals if r.met), default=0)
+        if any(goal.rank < lowest for goal in lost_goals(best.evaluation.goals, model.evaluation)):
+            yield solver.settle(outcome.best, LAST_ROUNDS, monitor, LAST_SHARE)
+
+    for outcome in tries():
         if kept := _keeping(outcome, model.evaluation):
             best = kept
         elif best is None or not solver.is_worse(outcome.evaluation, best.evaluation):

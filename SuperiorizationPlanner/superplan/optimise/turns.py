@@ -67,14 +67,28 @@ class Turns:
         self.taken[-1] = [goal for goal in turn if goal.stage is not Stage.PUT_OFF]
 
     def keep_only(self, like: Evaluation) -> None:
-        """Go on with just the goals that an earlier result meets."""
+        """Go on with just the goals that an earlier result meets. Organs are tried anew."""
         for goal in self._goals:
             if goal not in self.begun:
                 self._begin([goal], Stage.WON)
+            goal.hold, won = None, goal.stage is Stage.WON
             # Short rounds cannot win a distant goal back, and its pull would cost the near ones.
             far = goal.miss > 3 * self._tuning.near and not goal.first
-            goal.stage = Stage.WON if like.goals[goal.place].met and not far else Stage.LOST
-            goal.hold = None
+            if far or not like.goals[goal.place].met:
+                goal.stage = Stage.LOST
+            elif goal.first:
+                goal.stage = Stage.WON
+            else:
+                goal.stage = Stage.TRYING
+                goal.weight = self._tuning.most_pull if won else goal.weight
+
+    def aim_further(self) -> bool:
+        """Let goals that are just short use up what the others have to spare. False if none can."""
+        near = self._tuning.near
+        fresh = [goal for goal in self.short() if goal.miss < near and goal.spare < near / 3]
+        for goal in fresh:
+            goal.spare = near
+        return bool(fresh)
 
     def concede(self) -> None:
         """Give up the lowest goals that do not hold, or that may be in the way of one."""
