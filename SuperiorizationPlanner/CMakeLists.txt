@@ -381,8 +381,6 @@ set(MODULE_PYTHON_SCRIPTS
   superplan/solver/__init__.py
   superplan/solver/art.py
   superplan/solver/hildreth.py
-  superplan/solver/rows_numba.py
-  superplan/solver/rows_numpy.py
   superplan/solver/superiorize.py
   superplan/solver/sweep_numba.py
   superplan/solver/sweep_numpy.py

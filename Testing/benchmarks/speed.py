@@ -11,12 +11,13 @@ from measure import median, process, table
 
 REPEATS = 3
 ALONE = {"SUPERPLAN_NO_NUMBA": "1"}
+PENCIL = ("--engine", "pencil-beam")
 # Each is a title, the options and the environment variables.
 OURS = (
-    ("With numba", (), {}),
-    ("With numba, `--sequence`", ("--sequence",), {}),
-    ("Slicer's libraries alone", (), ALONE),
-    ("Slicer's libraries alone, `--sequence`", ("--sequence",), ALONE),
+    ("Pencil beam, with numba", PENCIL, {}),
+    ("Pencil beam, Slicer's libraries alone", PENCIL, ALONE),
+    ("Collapsed cone", (), {}),
+    ("Collapsed cone, `--sequence`", ("--sequence",), {}),
 )
 
 
@@ -27,7 +28,7 @@ def plan_command(out, *options):
 
 def report():
     # Both programs compile first, and fill the file cache.
-    process(plan_command("speed", "--sequence"))
+    process(plan_command("speed", *PENCIL))
     rival.run(rival.PROSTATE | {"name": "warm-up", "beamlet_mm": 20.0, "grid_mm": 10.0})
     costs = {title: [] for title, _, _ in OURS}
     for repeat in range(REPEATS):
@@ -38,19 +39,19 @@ def report():
     stages = json.loads(Path("speed/summary.json").read_text())["seconds"]
     ours = {title: median(measured) for title, measured in costs.items()}
     with tempfile.TemporaryDirectory() as empty:
-        ours["With numba, first run"] = process(plan_command("speed"), NUMBA_CACHE_DIR=empty)
+        first = process(plan_command("speed", *PENCIL), NUMBA_CACHE_DIR=empty)
+    ours["Pencil beam, with numba, first run"] = first
 
     rows = [("pyRadPlan 0.5.0", *(f"{value:.0f}" for value in theirs), "", "", "")]
     for title, cost in ours.items():
         figures = f"{cost.cpu_s:.1f}", f"{cost.wall_s:.1f}", f"{cost.peak_mb:.0f}"
         rows.append((title, *figures, *(f"{a / b:.0f}" for a, b in zip(theirs, cost, strict=True))))
     header = ("Process", "CPU s", "Wall s", "Peak MB", "CPU ratio", "Wall ratio", "Memory ratio")
-    fast, fast_sequenced, alone, alone_sequenced = (ours[title].cpu_s for title, _, _ in OURS)
+    *_, ideal, sequenced = (ours[title].cpu_s for title, _, _ in OURS)
     result = rival.result(rival.PROSTATE)
     matrix_s, solver_s = result["cpu_s"]
     notes = [
-        f"`--sequence` takes {fast_sequenced / fast:.2f} times the CPU time with numba, and "
-        f"{alone_sequenced / alone:.2f} times without.",
+        f"`--sequence` takes {sequenced / ideal:.2f} times the CPU time.",
         "Our wall seconds by stage: " + ", ".join(f"{k} {s:.2f}" for k, s in stages.items()) + ".",
         f"pyRadPlan: {matrix_s:.0f} CPU s for {result['entries'] / 1e6:.0f} million entries, and "
         f"{solver_s:.0f} for {result['iterations']} iterations.",

@@ -34,15 +34,11 @@ def test_the_same_input_gives_the_same_plan_and_another_seed_does_not(first):
     )
 
 
-@pytest.mark.parametrize(
-    ("beamlets", "engine", "wanted"),
-    [(10**6, "collapsed-cone", False), (1, "collapsed-cone", True), (10**6, "pencil-beam", True)],
-)
-def test_numba_is_loaded_only_for_a_plan_that_repays_it(beamlets, engine, wanted, monkeypatch):
+@pytest.mark.parametrize(("engine", "wanted"), [("collapsed-cone", False), ("pencil-beam", True)])
+def test_numba_is_loaded_only_for_a_plan_that_repays_it(engine, wanted, monkeypatch):
     asked, imports = [], accel._numba_imports
     monkeypatch.setenv(accel.DISABLE_VARIABLE, "0")
     monkeypatch.setattr(accel, "_numba_imports", lambda: asked.append(1) or imports())
-    monkeypatch.setattr(case, "_BEAMLETS_FOR_NUMBA", beamlets)
     assert plan(PATIENT, PROTOCOL, replace(QUICK, engine=engine)).all_goals_met
     assert bool(asked) == wanted
     assert accel.uses_numba() == imports()

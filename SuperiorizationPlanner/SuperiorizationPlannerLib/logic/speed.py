@@ -12,12 +12,12 @@ def offer(planner: Planner, folder: Path) -> tuple[str, bool]:
     """A sentence on numba, and whether it can be installed."""
     uses_numba = planner.tasks.runner.uses_numba
     if uses_numba:
-        return _("numba is in use."), False
+        return _("numba is ready for the pencil beam and the paper's method."), False
     if obstacle := numba_offer.obstacle():
         return obstacle, False
     if uses_numba is None and numba_offer.is_installed(folder):
         return _("numba is installed."), False
-    return _("Planning works as it is, and is faster with numba."), True
+    return _("numba speeds up only the pencil beam and the paper's method."), True
 
 
 def install(planner: Planner, folder: Path, consents: Callable[[str], bool]) -> None:
@@ -27,7 +27,7 @@ def install(planner: Planner, folder: Path, consents: Callable[[str], bool]) -> 
     def installed(_nothing: None) -> None:
         planner.tasks.runner.close()
         planner.tasks.runner.warm_up()
-        planner.say(_("numba is installed. The next plan compiles its code, once."), "good")
+        planner.say(_("numba is installed. The first plan to use it compiles its code."), "good")
 
     def start() -> None:
         planner.tasks.submit(numba_offer.InstallNumba(folder), installed)

@@ -13,10 +13,14 @@ Kind = TypeVar("Kind", bound="Iterate")
 
 @dataclass(frozen=True)
 class Budget:
-    """The most sweeps in all, and how many to go on for once every rank has had its turn."""
+    """The most sweeps in all, and the least from when the last rank begins.
+
+    A `rough` run does not wait for its goals to hold on the final dose.
+    """
 
     sweeps: int
     improve_sweeps: int
+    rough: bool = False
 
 
 @dataclass(frozen=True)

@@ -129,9 +129,13 @@ class Solver:
         brings them little nearer they aim further in, or else the lowest in the way gives up.
         """
         turns, patience = self._priorities.turns, self._tuning.patience
-        if run.unjudged >= patience // 2:
+        if run.unjudged >= patience // 2 or run.budget.rough:
             self._judge(run)
-        end = min(run.sweeps + _ROUNDS * patience, run.budget.sweeps)
+        if run.budget.rough:
+            return
+        # Half of the sweeps are left for lower ranks, whether there are any or not.
+        left = run.budget.sweeps - run.sweeps
+        end = run.sweeps + min(_ROUNDS * patience, max(left // 2, 4 * patience), left)
         while run.going and (run.unjudged or turns.short() or not run.keeps_checks):
             shortfall = turns.shortfall()
             for number in range(1, patience + 1):

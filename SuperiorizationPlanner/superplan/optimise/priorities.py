@@ -123,6 +123,7 @@ class Priorities:
         fresh = [g for g in self._nearly_met_first() if g in missed and g.weight is None]
         earlier = [goal for goal in missed if goal not in turn]
         yielded = all(goal.first or goal.stage is Stage.WON or goal.weight == 1 for goal in turn)
+        equals = [g for g in earlier if g.miss > tuning.near and g.rank in (t.rank for t in turn)]
         if above and len(turns.taken) == 2:
             cover = next(goal.limit for goal in turn if goal.limit.sign < 0)
             self.scatter.mend(problem, plan, above, cover, self.limits)
@@ -130,8 +131,8 @@ class Priorities:
             # Leaves lag behind what is asked of them. The weight may now grow past the checks'.
             for goal in fresh:
                 goal.spare, goal.weight = goal.miss, goal.pull(tuning)
-        elif earlier and yielded:
-            for goal in earlier:  # All have made way in vain, and it has held this turn back.
+        elif blocking := earlier if yielded else equals:
+            for goal in blocking:  # It holds this turn back, to no avail.
                 goal.stage = Stage.LOST
         else:
             return False
@@ -143,6 +144,7 @@ class Priorities:
         self.turns.restart()
         for goal in self.goals:
             goal.hold = None
+            goal.stage = Stage.WAITING if goal.stage is Stage.PUT_OFF else goal.stage
         for goal in self._nearly_met_first():
             goal.stage = Stage.WON if goal.stage is Stage.LOST else goal.stage
 

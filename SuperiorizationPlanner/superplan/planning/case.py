@@ -31,8 +31,6 @@ from superplan.protocol import Protocol, fit_protocol
 from superplan.sequencing.arcs import Arc
 from superplan.solver import TotalVariation
 
-_BEAMLETS_FOR_NUMBA = 4000  # With fewer, it takes longer to load than it saves.
-
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -80,7 +78,6 @@ def prepare(
     fields, engine, engine_notices = kept("engine", key, make_engine)
     # NumPy is slowest at the pencil beam's whole dose, and at the paper's one row at a time.
     repays_numba = engine.name == PENCIL_BEAM or bool(protocol.bounds)
-    repays_numba |= sum(int(field.open.sum()) for field in fields) >= _BEAMLETS_FOR_NUMBA
 
     stage("structures")
     named = {*names, *(goal.structure for goal in protocol.goals)}

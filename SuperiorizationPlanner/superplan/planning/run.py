@@ -76,7 +76,7 @@ def _solved(case: Case, settings: Settings, monitor: Monitor, start_from: Plan |
     else:
         # Arcs follow the ideal fluence only roughly, so it is they that are improved.
         improve_sweeps = 0 if has_arcs else settings.improve_sweeps
-        ideal = solver.run(start, Budget(settings.max_sweeps, improve_sweeps), monitor)
+        ideal = solver.run(start, Budget(settings.max_sweeps, improve_sweeps, has_arcs), monitor)
     # Fixed bounds cannot be met, so the segments of any plan follow its goals.
     delivered: Outcome[Segments] | Outcome[Arcs] | None = None
     if has_arcs:

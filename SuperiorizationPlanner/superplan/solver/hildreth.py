@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from superplan.base import Floats, Ints, loops
+from superplan.base import Floats, Ints
 
 
 class Inequalities:
@@ -29,23 +29,24 @@ class Inequalities:
         caps: Floats,
         multipliers: Floats,
     ) -> None:
-        self._rows = loops("superplan.solver.rows").Rows(matrix, rows)
+        self._rows = matrix[rows]
+        self._columns = self._rows.T
         self.sign, self.excess = sign, excess
         self.norms_squared, self.caps, self.multipliers = norms_squared, caps, multipliers
 
     def push(self) -> Floats:
         """What the multipliers, as they stand, add to the vector."""
-        return -self._rows.weighted_sum(self.sign * self.multipliers)
+        return -(self._columns @ (self.sign * self.multipliers))
 
     def visit(self, moved: Floats) -> Floats:
         """Update the multipliers at `origin + moved`, and give the change of their push.
 
         The rows move together, by the share of their own steps that is best for all.
         """
-        excess = self.excess + self.sign * self._rows.times(moved)
+        excess = self.excess + self.sign * (self._rows @ moved)
         wanted = self.multipliers + excess / self.norms_squared
         change = np.minimum(np.maximum(wanted, 0), self.caps) - self.multipliers
-        move = self._rows.weighted_sum(self.sign * change)
+        move = self._columns @ (self.sign * change)
         # Not `@`: BLAS would wake its threads for these, and they spin on a busy machine.
         gain, length = (change * excess).sum(), (move * move).sum()
         share = gain / length if 0 <= gain < length else 1.0

@@ -1,4 +1,4 @@
-"""Installing numba, which makes planning faster, into a folder of our own.
+"""Installing numba, which makes the pencil beam faster, into a folder of our own.
 
 It holds numba and llvmlite alone, and only the child process ever looks in it.
 """
@@ -23,8 +23,8 @@ from superplan.optimise import Progress, Update
 from superplan.planning import Cache
 
 CONSENT = (
-    "Planning is faster with numba, a free compiler for Python. Download it (about 60 MB) and "
-    "install it into {folder}?\n\n"
+    "The pencil beam and the paper's method are faster with numba, a free compiler for Python. "
+    "Download it (about 60 MB) and install it into {folder}?\n\n"
     "Slicer's own libraries stay as they are, and nothing about a patient is sent. "
     "To undo this, delete that folder."
 )
@@ -48,9 +48,9 @@ def obstacle() -> str | None:
     """Why numba cannot be offered on this computer, if that is known without a network."""
     intel_mac = platform.system() == "Darwin" and platform.machine() == "x86_64"
     if intel_mac and np.lib.NumpyVersion(np.__version__) >= "2.4.0":
-        return "No numba fits this Slicer on macOS; planning works without it, more slowly."
+        return "No numba fits this Slicer on macOS; planning works without it."
     if find_spec("pip") is None:
-        return "This Slicer has no pip to install numba; planning works without it, more slowly."
+        return "This Slicer has no pip to install numba; planning works without it."
     return None
 
 
