@@ -10,6 +10,7 @@ from superplan import make_protocol
 from superplan.optimise import Budget, Fluence, Monitor, Solver, Tuning
 from superplan.patient.synthetic.phantom import phantom
 from superplan.patient.synthetic.shapes import ball, named
+from support.conflicts import Scene
 
 # A value that switches the constant's effect off, or nearly.
 OFF = {
@@ -33,6 +34,7 @@ HEADER = (
     *("Constant", "Goals met", "Sweeps"),
     *("Prostate: far dose, %", "Conformity", "Rectum mean, Gy", "TV"),
     *("Head and neck: hot spot, %", "Parotids, Gy", "Skin: peak, %"),
+    "Small phantoms: goals met",
 )
 
 
@@ -42,6 +44,7 @@ def report():
         cases.prostate().case(),
         cases.real_head_and_neck("pt_4").case(),
         _skin().case(grid_mm=4.0),
+        *(study.case(grid_mm=5.0) for study in _conflicts()),
     ]
     tunings = {"None": Tuning()}
     tunings |= {f"`{name}` {off:g}": replace(Tuning(), **{name: off}) for name, off in OFF.items()}
@@ -56,9 +59,17 @@ def _skin():
     return cases.Study("Skin", patient, make_protocol(targets=[("Skin", 60.0)], fractions=30))
 
 
+def _conflicts():
+    """Tight goals, an organ that outranks the coverage, and one that fights it from below."""
+    for scene in map(Scene, (1, 2, 3)):
+        fighting = (*scene.base, "A: Dmax <= 10 Gy (priority 3)")
+        for goals in (fighting, ("A: Dmax <= 25 Gy (priority 1)", *scene.base)):
+            yield cases.Study("Phantom", scene.patient, scene.protocol(*goals))
+
+
 def _row(problems, tuning):
     outcomes = [_solved(problem, tuning) for problem in problems]
-    prostate, neck, skin = (outcome.evaluation for outcome in outcomes)
+    prostate, neck, skin, *small = (outcome.evaluation for outcome in outcomes)
     _, far, _, conformity = prostate.checks
     return (
         goals_met(prostate.goals + neck.goals),
@@ -68,6 +79,7 @@ def _row(problems, tuning):
         f"{neck.checks[0].value:.0f}",
         f"{np.mean([dvh.mean_gy for name, dvh in neck.dvhs.items() if 'Parotid' in name]):.1f}",
         f"{100 * skin.dose.gy.max() / 60:.0f}",
+        goals_met([result for evaluation in small for result in evaluation.goals]),
     )
 
 

@@ -15,7 +15,7 @@ ROOT = HERE.parents[1]
 OUT = ROOT / "out" / "benchmarks"
 NAMES = (
     *("speed", "release", "scaling", "clinical", "cohort", "quality", "convex", "ablation"),
-    *("segments", "delivery", "arcs", "paper"),
+    *("priorities", "segments", "delivery", "arcs", "paper"),
 )
 NEED_PYRADPLAN = {"speed", "quality"}
 # Slicer 5.12's libraries, with the rivals that can share them. pyRadPlan needs an older NumPy.
@@ -49,7 +49,9 @@ def main():
 
     variables = os.environ | {
         "SUPERPLAN_DATA": str(data.resolve()),
-        "PYTHONPATH": os.pathsep.join(map(str, [ROOT / "SuperiorizationPlanner", HERE])),
+        "PYTHONPATH": os.pathsep.join(
+            map(str, [ROOT / "SuperiorizationPlanner", HERE, HERE.parent])
+        ),
         # Idle BLAS threads spin, which would count as work.
         "OPENBLAS_NUM_THREADS": "1",
     }

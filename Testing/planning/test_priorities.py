@@ -3,45 +3,13 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 
-from superplan import Cache, Settings, make_protocol, plan, read_patient
-from superplan.patient.synthetic.phantom import phantom
-from superplan.patient.synthetic.shapes import ball, named
+from superplan import Settings, make_protocol, plan, read_patient
+from support.conflicts import CENTRE, Scene, lost, missed
 
-QUICK = Settings(improve_sweeps=12, grid_mm=5.0)
-CENTRE = np.array([18.0, -10.0, 6.0])
-SEEDS = pytest.mark.parametrize("seed", [1, 2, 3, 4])
-
-
-class Scene:
-    """The organ A touches the target, and B lies apart from it. `base` is tight, but in reach."""
-
-    def __init__(self, seed):
-        rng, base = np.random.default_rng(seed), phantom()
-        turn = rng.uniform(0.5 * np.pi, 1.1 * np.pi)
-        organs = []
-        for name, angle, away_mm in (("A", turn, 24), ("B", turn + 1.3, 36)):
-            centre = CENTRE + away_mm * np.array([np.cos(angle), np.sin(angle), 0])
-            solid = ball(base.ct.z_mm, tuple(centre), (10, 10, 14))
-            organs.append(named(solid, name, (0, 0, 255), "ORGAN"))
-        self.patient = replace(base, structures=(*base.structures, *organs))
-        self._cache, self._settings = Cache(), replace(QUICK, seed=seed)
-        self.free = self.plan("A: Dmean <= 60 Gy", "B: Dmax <= 60 Gy")
-        mean_gy, max_gy = (result.value for result in self.free.goals[-2:])
-        self.base = f"A: Dmean <= {0.97 * mean_gy:.1f} Gy", f"B: Dmax <= {0.9 * max_gy:.1f} Gy"
-
-    def plan(self, *goals, **options):
-        protocol = make_protocol(targets=[("PTV", 60.0)], goals=goals, fractions=30)
-        return plan(self.patient, protocol, self._settings, cache=self._cache, **options)
-
-
+SEEDS = pytest.mark.parametrize("seed", [1, 2, 3, 10])
 scene = cache(Scene)
-
-
-def missed(result):
-    return [str(found.goal) for found in result.goals if not found.met]
 
 
 @cache
@@ -53,10 +21,35 @@ def with_hopeless_goal(seed):
 def test_a_lower_goal_takes_no_higher_one_and_says_what_to_ease(seed):
     result = with_hopeless_goal(seed)
     assert missed(result) == ["A: Dmax <= 10 Gy"]
-    lost = result.goals[-1]
-    assert lost.best_value == lost.value
-    assert str(lost.ease) == "PTV: D95% >= 100%"
+    last = result.goals[-1]
+    assert last.best_value == last.value
+    assert str(last.ease) == "PTV: D95% >= 100%"
     assert result.stop_reason == "no_progress"
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 20, 21])
+def test_no_lower_goal_changes_which_higher_ones_are_met(seed):
+    higher, lower = scene(seed).drawn_goals()
+    before = scene(seed).plan(*higher)
+    for goal in lower:
+        assert lost(before, scene(seed).plan(*higher, goal)) == set()
+
+
+def test_a_lower_goal_has_no_say_until_the_higher_ones_have_settled():
+    def sweeps(*goals):
+        history = scene(1).plan(*scene(1).base, "A: Dmax <= 10 Gy", *goals).history
+        return [sweep.total_variation for sweep in history]
+
+    alone, with_lower = sweeps(), sweeps("Organ: Dmax <= 5 Gy (priority 9)")
+    assert with_lower[: len(alone)] == pytest.approx(alone)
+    assert len(with_lower) > len(alone)
+
+
+@SEEDS
+def test_tightening_a_goal_loses_no_higher_one(seed):
+    limit_gy = scene(seed).free.dvhs["Organ"].mean_gy
+    goals = (f"Organ: Dmean <= {share * limit_gy:.1f} Gy (priority 3)" for share in (0.7, 0.2))
+    assert lost(*(scene(seed).plan(*scene(seed).base, goal) for goal in goals)) == set()
 
 
 @SEEDS
@@ -136,3 +129,13 @@ def test_tight_goals_on_a_second_phantom(data, goals, may_miss):
     protocol = make_protocol(targets=[("PTV", 60.0)], goals=goals, fractions=30)
     result = plan(patient, protocol, Settings(grid_mm=5.0))
     assert {found.goal.structure for found in result.goals if not found.met} <= set(may_miss)
+
+
+def test_a_goal_that_just_fails_gives_back_what_it_took_from_an_equal(data):
+    """Far comes within 3% of its limit, if the cord gets 50 Gy."""
+    patient = read_patient(data.parent / "faults" / "phantom.zip")
+    goals = *BASE[:2], "Cord: Dmax <= 8 Gy", "Far: Dmean <= 3 Gy"
+    protocol = make_protocol(targets=[("PTV", 60.0)], goals=goals, fractions=30)
+    result = plan(patient, protocol, Settings(grid_mm=5.0, seed=1))
+    assert missed(result) == list(goals[2:])
+    assert result.goals[-2].value < 35

@@ -62,6 +62,10 @@ class Solver:
         while run.going:
             if effort or any(goal.miss > self._tuning.near for goal in turns.waiting):
                 self._settle(run)
+            if effort and run.going and turns.regroup():
+                self._set_step(run.step)
+                self._take_turn(run)
+                self._settle(run)
             if not turns.waiting or not run.going or not run.final:
                 break
             priorities.begin_rank(self.problem, self._estimate.gy, run.final)
@@ -145,7 +149,7 @@ class Solver:
             stalled = self._tuning.growth * turns.shortfall() > shortfall
             late = run.sweeps >= end - 3 * patience
             if turns.short() and (late or (stalled and not turns.aim_further())):
-                turns.concede()
+                self._priorities.make_way()
             if not turns.short() or run.unjudged >= 2 * patience or run.sweeps >= end:
                 self._judge(run)
             if run.sweeps >= end:

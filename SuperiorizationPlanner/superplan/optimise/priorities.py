@@ -121,23 +121,29 @@ class Priorities:
         missed, turn = turns.missed(), turns.taken[-1]
         above = [goal.limit for goal in missed if goal in turns.taken[0]]
         fresh = [g for g in self._nearly_met_first() if g in missed and g.weight is None]
-        earlier = [goal for goal in missed if goal not in turn]
+        earlier = [goal for goal in missed if goal not in turn and goal.miss > tuning.near]
         yielded = all(goal.first or goal.stage is Stage.WON or goal.weight == 1 for goal in turn)
-        equals = [g for g in earlier if g.miss > tuning.near and g.rank in (t.rank for t in turn)]
+        blocking = [g for g in earlier if yielded or g.rank in (each.rank for each in turn)]
         if above and len(turns.taken) == 2:
-            cover = next(goal.limit for goal in turn if goal.limit.sign < 0)
-            self.scatter.mend(problem, plan, above, cover, self.limits)
+            if not self.scatter.shut_fields(problem, plan, above):
+                self._lower(above)
         elif fresh and yielded and not self.scatter.lowered:
             # Leaves lag behind what is asked of them. The weight may now grow past the checks'.
             for goal in fresh:
                 goal.spare, goal.weight = goal.miss, goal.pull(tuning)
-        elif blocking := earlier if yielded else equals:
+        elif blocking:
             for goal in blocking:  # It holds this turn back, to no avail.
                 goal.stage = Stage.LOST
         else:
             return False
         turns.restart()
         return True
+
+    def make_way(self) -> None:
+        """Give up the lowest goals in the way. If there are none, scatter is to blame."""
+        above = [goal.limit for goal in self.turns.short() if goal in self.turns.taken[0]]
+        if not self.turns.concede() and above:
+            self._lower(above)
 
     def resume(self) -> None:
         """Go on with another kind of plan, for which what the last one reached is no guide."""
@@ -147,6 +153,10 @@ class Priorities:
             goal.stage = Stage.WAITING if goal.stage is Stage.PUT_OFF else goal.stage
         for goal in self._nearly_met_first():
             goal.stage = Stage.WON if goal.stage is Stage.LOST else goal.stage
+
+    def _lower(self, broken: list[Limit]) -> None:
+        cover = next(goal.limit for goal in self.goals if goal.limit.sign < 0)
+        self.scatter.lower(broken, cover, self.limits)
 
     def _nearly_met_first(self) -> list[GoalState]:
         first = (goal for goal in self.goals if goal.first and goal.attainable)

@@ -23,21 +23,18 @@ class Scatter:
         self.shut = np.zeros(problem.columns, bool)
         self.scale, self.lowered = 1.0, False
 
-    def mend(
-        self,
-        problem: Problem,
-        plan: Iterate,
-        broken: Sequence[Limit],
-        cover: Limit,
-        limits: Sequence[Limit],
-    ) -> None:
-        """Shut the fields to blame, or else lower the whole dose, and every floor with it."""
+    def shut_fields(self, problem: Problem, plan: Iterate, broken: Sequence[Limit]) -> bool:
+        """Shut the fields to blame. False if there are no more."""
         blamed = np.any([_columns_to_blame(problem, plan, limit) for limit in broken], axis=0)
-        if (blamed & ~self.shut).any():
-            self.shut |= blamed
-            return
+        more = bool((blamed & ~self.shut).any())
+        self.shut |= blamed
+        return more
+
+    def lower(self, broken: Sequence[Limit], cover: Limit, limits: Sequence[Limit]) -> None:
+        """Lower the whole dose, and every floor with it."""
         levels = [(float(limit.level_gy.mean()), limit) for limit in broken]
-        self.scale, self.lowered = min(gy / (gy + limit.miss_gy) for gy, limit in levels), True
+        self.scale = min(gy / (gy + each.miss_gy + each.inset_gy) for gy, each in levels)
+        self.lowered = True
         # The cut starts from what the bulk of the target has, which may be more or less than asked.
         short_gy = min(cover.miss_gy, max(float(np.median(cover.excess_gy)), 0))
         share = min(self.scale * (1 - short_gy / float(cover.level_gy.mean())), 1)

@@ -25,6 +25,7 @@ class Turns:
         self._begin(above, Stage.WON)
         self._begin(first[len(above) :], Stage.TRYING)
         self._rank: list[GoalState] = []
+        self._conceded: set[GoalState] = set()
 
     @property
     def begun(self) -> list[GoalState]:
@@ -66,6 +67,24 @@ class Turns:
                 goal.weight, goal.limit.multipliers[:] = None, 0
         self.taken[-1] = [goal for goal in turn if goal.stage is not Stage.PUT_OFF]
 
+    def regroup(self) -> bool:
+        """Begin one more turn for a rank's lost goals, if one was taken for won. Else False.
+
+        It has gained at the others' expense for nothing. Equals before it may now hold after all.
+        """
+        lost = [goal for goal in self.begun if goal in self._rank and goal.stage is Stage.LOST]
+        conceded = [goal for goal in lost if goal in self._conceded]
+        if not conceded or len(lost) < 2:
+            return False
+        for goal in conceded[:-1]:
+            goal.stage = Stage.WON
+        last = [goal for goal in lost if goal.stage is Stage.LOST]
+        self.taken[2:] = [[goal for goal in turn if goal not in last] for turn in self.taken[2:]]
+        for goal in last:
+            goal.weight = None
+        self._begin(last, Stage.LOST)
+        return True
+
     def keep_only(self, like: Evaluation) -> None:
         """Go on with just the goals that an earlier result meets. Organs are tried anew."""
         for goal in self._goals:
@@ -90,15 +109,17 @@ class Turns:
             goal.spare = near
         return bool(fresh)
 
-    def concede(self) -> None:
-        """Give up the lowest goals that do not hold, or that may be in the way of one."""
+    def concede(self) -> bool:
+        """Give up the lowest goals that do not hold or may be in the way. False if none is."""
         short = self.short()
         for turn in self.taken[:0:-1]:
             pushing = [g for g in turn if g.due and not g.first and g.limit.multipliers.any()]
             if lowest := {*pushing, *(goal for goal in turn if goal in short)}:
+                self._conceded |= lowest
                 for goal in lowest:
                     goal.stage, goal.weight = Stage.LOST, self._tuning.most_pull
-                return
+                return True
+        return False
 
     def restart(self) -> None:
         self._length = 0
