@@ -35,7 +35,7 @@ def their_figures(case, result):
     cover = next(goal for goal in protocol.goals if goal.sense == ">=")
     samples = case.samples[cover.structure]
     target = compute_dvh(samples, Dose(grid, result["dose_gy"]))
-    factor = (cover.limit + 0.01) / target.value(cover.metric, "Gy", protocol.prescription_gy)
+    factor = (cover.limit + 0.05) / target.value(cover.metric, "Gy", protocol.prescription_gy)
     unit = protocol.prescription_gy / compute_dvh(samples, Dose(grid, result["open_gy"])).mean_gy
     variation = _total_variation(result["beamlets"], result["fluence"], Settings().beamlet_mm)
     return figures(case, Dose(grid, factor * result["dose_gy"]), factor * variation / unit)

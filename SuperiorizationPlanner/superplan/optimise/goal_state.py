@@ -44,7 +44,8 @@ class GoalState(GoalLimit):
     def steer(self, tuning: Tuning, higher_miss: float, settling: bool) -> None:
         """Push harder while missed, if the goals before it leave room. Yield if they leave none.
 
-        While the run is `settling` no weight changes, and a lost goal can only yield.
+        A won goal's weight stays as it is, and so do all while the run is `settling`. They yield by
+        their multipliers.
         """
         limit = self.limit
         # Another program's sampling moves an organ's figure more than a target's.
@@ -55,11 +56,11 @@ class GoalState(GoalLimit):
         if self.weight is None:
             return
         limit.peak_gy = self.scale_gy * tuning.near if limit.watch else 0.0
-        allowed = tuning.near if self.due else -tuning.margin / 4 if settling else tuning.margin
+        allowed = -tuning.margin / 4 if settling and not self.due else tuning.near
         room = min(max(2 * (allowed - higher_miss) / tuning.near, -1), 1)
         steady = settling or self.stage is Stage.WON
-        limit.frozen = steady and (room < 0 or not self.due)
-        if steady and room < 0:
+        limit.frozen = steady and room < 0
+        if limit.frozen:
             limit.multipliers *= tuning.cooling
         elif not steady and (room < 0 or self.miss > -inset):
             self.weight = max(self.pull(tuning) * tuning.growth**room, 1.0)
