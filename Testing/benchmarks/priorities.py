@@ -4,7 +4,7 @@ from measure import table
 
 from support.conflicts import Scene, lost, missed
 
-SEEDS = range(101, 161)
+SEEDS = range(201, 261)
 
 
 def report():

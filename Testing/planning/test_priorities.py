@@ -27,7 +27,7 @@ def test_a_lower_goal_takes_no_higher_one_and_says_what_to_ease(seed):
     assert result.stop_reason == "no_progress"
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5, 20, 21])
+@pytest.mark.parametrize("seed", [3, 4, 5, 20, 21, 110])
 def test_no_lower_goal_changes_which_higher_ones_are_met(seed):
     higher, lower = scene(seed).drawn_goals()
     before = scene(seed).plan(*higher)

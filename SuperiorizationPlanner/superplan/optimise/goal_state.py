@@ -51,7 +51,8 @@ class GoalState(GoalLimit):
         # Another program's sampling moves an organ's figure more than a target's.
         inset = tuning.margin * (1 if self.on_target else 2) + self.spare
         limit.inset_gy = self.scale_gy * inset
-        if self.stage is Stage.LOST and self.miss < 0 and not settling:
+        # Once it is held, a lower goal's jolt must not let it win at an equal's expense.
+        if self.stage is Stage.LOST and self.miss < 0 and not (settling or self.hold):
             self.stage = Stage.WON
         if self.weight is None:
             return
