@@ -1,6 +1,6 @@
 """The head-and-neck cohort, planned by one command and scored beside OpenKBP's reference plans.
 
-    cohort.py FOLDER [options of superplan cohort]
+    cohort.py OUT_FOLDER [options of superplan cohort]
 
 A second run on one folder only scores. The scoring shares no code with the planner's evaluation:
 every figure is read at the centres of the data's voxels, as OpenKBP does.
