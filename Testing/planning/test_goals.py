@@ -89,6 +89,23 @@ def test_conformity_is_won_back_from_a_lower_goal_that_distorts_the_dose(patient
     assert all(found.met for found in with_limit(0.93 * with_limit(90)[-1].value))
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_conformity_out_of_reach_does_not_flatten_and_widen_a_tiny_targets_dose(patient, seed):
+    tiny = named(ball(patient.ct.z_mm, (-20, -20, 6), (5, 5, 6)), "Met", (255, 0, 0), "PTV")
+    patient = replace(patient, structures=(*patient.structures, tiny))
+
+    def with_limit(limit):
+        goals = ["Met: V100% >= 98%", "Met: Dmax <= 150%", f"Met: CI <= {limit} (priority 4)"]
+        return planned(
+            patient, goals, Settings(seed=seed, improve_sweeps=12), [("Met", 30.0)]
+        ).goals
+
+    (*_, free), (cover, peak, tight) = with_limit(90), with_limit(1.1)
+    assert cover.met
+    assert peak.value > 104
+    assert tight.value < free.value + 0.1
+
+
 def test_goals_are_judged_on_the_dose_that_is_returned(patient):
     result = planned(patient, COVERAGE)
     points = np.random.default_rng(0).uniform(-17, 17, (200_000, 3)) + np.array([18, -10, 6])

@@ -118,6 +118,8 @@ def _limit(problem: Problem, goal: Goal) -> Limit | None:
         rows, cc = _around(problem, block)
         level_gy, hot_cc = (metric.at or 0) / 100 * reference_gy, goal.limit * whole_cc
         whole_cc = float(cc.sum())
+        # A small target's rows are finer than voxels. One voxel beside it must not outweigh many.
+        weight *= min(float(block.cc.mean()) / problem.engine.grid.voxel_cc, 1)
     elif metric.kind == "Dfar":
         far = problem.tissue.distance_mm.min(axis=0) >= min(metric.at or 0, FARTHEST_MM)
         far &= _own_targets(block)[problem.tissue.distance_mm.argmin(axis=0)]
@@ -138,16 +140,13 @@ def _limit(problem: Problem, goal: Goal) -> Limit | None:
         # What no fluence can cover uses up the exempt volume, and may force nothing.
         reached = in_reach(problem, block)
         rows, cc, exempt_cc = rows[reached], cc[reached], exempt_cc - cc[~reached].sum()
-    if (
-        sign > 0
-        and exempt_cc <= _SPOT_CC
-        and metric.kind != "Dfar"
-        and goal.structure == problem.engine.patient.body
-    ):
+    # An index exempts the target itself, which is no spot however small it is.
+    spot = sign > 0 and exempt_cc <= _SPOT_CC and metric.kind != "R"
+    if spot and metric.kind != "Dfar" and goal.structure == problem.engine.patient.body:
         rows, cc = _around(problem, block)  # Its own rows are too far apart where the dose peaks.
     levels_gy = _with_prior(problem, goal, level_gy, problem.prior_gy[rows])
     limit = Limit(rows, cc, sign, levels_gy, weight, exempt_cc)
-    if sign > 0 and exempt_cc <= _SPOT_CC:
+    if spot:
         limit.watch = _watch(problem, goal, level_gy)
     return limit
 

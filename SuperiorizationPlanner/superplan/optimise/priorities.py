@@ -35,8 +35,10 @@ class Priorities:
         found = sorted(goal_limits(problem), key=lambda goal: goal.rank)
         first = min((goal.rank for goal in found if goal.limit.sign < 0), default=-1)
         self.goals = goals = [GoalState(**vars(goal), first=goal.rank <= first) for goal in found]
-        for limit in (goal.limit for goal in goals):
-            limit.inset_cc = tuning.margin * float(limit.cc.sum())
+        for goal in goals:
+            # An index has the rows of all the tissue, but is a share of its target's volume.
+            limit, own = goal.limit, problem.blocks[goal.goal.structure]
+            limit.inset_cc = tuning.margin * float(min(limit.cc.sum(), own.cc.sum()))
             if not limit.watch:  # A D99% has little to exempt, and organs need nearly all of it.
                 limit.inset_cc = min(limit.inset_cc, _EXEMPT_INSET * limit.exempt_cc)
         self._preferences = unnamed.preferences(problem, goals, tuning)

@@ -23,7 +23,7 @@ def standing(goals: Sequence[GoalLimit], final: Evaluation) -> Standing:
     failed = {check.name for check in final.checks if not check.ok}
     by_rank: dict[float, list[float]] = {goal.rank: [] for goal in goals}
     for goal in missed:
-        by_rank[goal.rank].append(max(goal.miss, 0))
+        by_rank[goal.rank].append(max(_miss(goal, final.goals[goal.place]), 0))
     coverage = min((goal.rank for goal in goals if goal.limit.sign < 0), default=0)
     by_rank[coverage + 0.5] = [0.0] * len(failed - {"conformity"})
     by_rank[math.inf] = [0.0] * len(failed)
@@ -32,6 +32,13 @@ def standing(goals: Sequence[GoalLimit], final: Evaluation) -> Standing:
     short = [max(goal.miss, 0) for goal in goals if goal.rank == coverage and goal.limit.sign < 0]
     found[coverage - 0.5] = 0, sum(short) / _FAR_SHORT
     return tuple(found[rank] for rank in sorted(found))
+
+
+def _miss(goal: GoalLimit, result: GoalResult) -> float:
+    """An index misses by volume. A dose that is flat at its level is near in Gy, however wide."""
+    if goal.goal.metric.kind == "R" and result.value and goal.goal.limit:
+        return result.value / goal.goal.limit - 1
+    return goal.miss
 
 
 def keeps(goals: Sequence[GoalResult], like: Evaluation, final: Evaluation | None = None) -> bool:
