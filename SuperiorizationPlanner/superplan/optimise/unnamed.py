@@ -64,14 +64,11 @@ def checks(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> list
             points = points[in_reach(problem, problem.blocks[name])[nearest]]
         floor.watch = Watch(points, np.full(len(points), floor.level_gy[0]), float(floor.cc.mean()))
         found.append(CheckLimit(floor, factor, rank))
-    return [CheckLimit(*_ceiling(problem, goals, tuning), min(c.rank for c in found)), *found]
+    return [CheckLimit(*_ceiling(problem, tuning), min(c.rank for c in found)), *found]
 
 
-def _ceiling(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> tuple[Limit, float]:
-    """Inside the checks of the hot spot and the far dose, and falling from the one to the other.
-
-    In a target, a goal may allow more.
-    """
+def _ceiling(problem: Problem, tuning: Tuning) -> tuple[Limit, float]:
+    """Inside the checks of the hot spot and the far dose, and falling from the one to the other."""
     evaluator, grid = problem.evaluator, problem.engine.grid
     zones, limits = evaluator.zones(grid), evaluator.limits
     hot = _inside(1, limits["hot_spot"] / 100, tuning)
@@ -87,13 +84,6 @@ def _ceiling(problem: Problem, goals: Sequence[GoalLimit], tuning: Tuning) -> tu
     # Where an earlier course has used up the limit, this one may still pass through.
     hot_gy = np.maximum(hot * reference_gy, prior_gy + far_gy * (zones.own_gy == 0))
     level_gy = hot_gy + outwards * np.minimum(prior_gy + far_gy - hot_gy, 0)
-    for steered in goals:
-        if (
-            (own := steered.limit.watch)
-            and steered.on_target
-            and steered.goal.metric.kind != "Dfar"
-        ):
-            level_gy.put(own.places, np.maximum(level_gy.take(own.places), own.level_gy))
     blocks = [*problem.targets, problem.tissue]
     rows, cc = np.concatenate([b.rows for b in blocks]), np.concatenate([b.cc for b in blocks])
     row_gy = Dose(grid, level_gy).at(problem.influence.points_lps[rows])
