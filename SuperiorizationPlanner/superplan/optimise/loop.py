@@ -112,7 +112,7 @@ class Solver:
             if first and turns.is_over and run.unjudged >= self._tuning.patience // 2:
                 self._judge(run)
             over = turns.is_over and not (first and run.unjudged)
-            if over and not self._priorities.try_again(self.problem, run.plan):
+            if over and not self._priorities.try_again(self.problem, run.plan, self._estimate.gy):
                 break
         turns.end()
 
@@ -149,7 +149,7 @@ class Solver:
             stalled = self._tuning.growth * turns.shortfall() > shortfall
             late = run.sweeps >= end - 3 * patience
             if turns.short() and (late or (stalled and not turns.aim_further())):
-                self._priorities.make_way()
+                self._priorities.make_way(self._estimate.gy)
             if not turns.short() or run.unjudged >= 2 * patience or run.sweeps >= end:
                 self._judge(run)
             if run.sweeps >= end:

@@ -117,7 +117,7 @@ class Priorities:
         self._spare(problem, max(coming.rank, self._spared))
         self.observe(dose_gy)
 
-    def try_again(self, problem: Problem, plan: Iterate) -> bool:
+    def try_again(self, problem: Problem, plan: Iterate, dose_gy: Floats) -> bool:
         """When a turn is over with a goal missed: whether something was done that may mend that."""
         turns, tuning = self.turns, self._tuning
         missed, turn = turns.missed(), turns.taken[-1]
@@ -128,7 +128,7 @@ class Priorities:
         blocking = [g for g in earlier if yielded or g.rank in (each.rank for each in turn)]
         if above and len(turns.taken) == 2:
             if not self.scatter.shut_fields(problem, plan, above):
-                self._lower(above)
+                self._lower(above, dose_gy)
         elif fresh and yielded and not self.scatter.lowered:
             # Leaves lag behind what is asked of them. The weight may now grow past the checks'.
             for goal in fresh:
@@ -141,11 +141,11 @@ class Priorities:
         turns.restart()
         return True
 
-    def make_way(self) -> None:
+    def make_way(self, dose_gy: Floats) -> None:
         """Give up the lowest goals in the way. If there are none, scatter is to blame."""
         above = [goal.limit for goal in self.turns.short() if goal in self.turns.taken[0]]
         if not self.turns.concede() and above:
-            self._lower(above)
+            self._lower(above, dose_gy)
 
     def resume(self) -> None:
         """Go on with another kind of plan, for which what the last one reached is no guide."""
@@ -156,9 +156,10 @@ class Priorities:
         for goal in self._nearly_met_first():
             goal.stage = Stage.WON if goal.stage is Stage.LOST else goal.stage
 
-    def _lower(self, broken: list[Limit]) -> None:
+    def _lower(self, broken: list[Limit], dose_gy: Floats) -> None:
         cover = next(goal.limit for goal in self.goals if goal.limit.sign < 0)
         self.scatter.lower(broken, cover, self.limits)
+        self.observe(dose_gy)  # Or the next sweep would restore the old floors.
 
     def _nearly_met_first(self) -> list[GoalState]:
         first = (goal for goal in self.goals if goal.first and goal.attainable)

@@ -39,6 +39,7 @@ class Scatter:
         short_gy = min(cover.miss_gy, max(float(np.median(cover.excess_gy)), 0))
         share = min(self.scale * (1 - short_gy / float(cover.level_gy.mean())), 1)
         for limit in limits:
+            limit.multipliers[:] = 0  # They balanced one another at the old dose.
             if limit.sign < 0:
                 limit.level_gy, limit.watch = share * limit.level_gy, None
 
