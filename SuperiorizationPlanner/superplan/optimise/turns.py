@@ -110,9 +110,17 @@ class Turns:
         return bool(fresh)
 
     def concede(self) -> bool:
-        """Give up the lowest goals that do not hold or may be in the way. False if none is."""
-        short = self.short()
+        """Give up the lowest goals that do not hold or may be in the way. False if none is.
+
+        They keep their weight at first. If then missed, they lose it before a higher one gives up.
+        """
+        short, pull = self.short(), self._tuning.pull
         for turn in self.taken[:0:-1]:
+            missed = [g for g in turn if g in self._conceded and not g.due and g.miss > 0]
+            if heavy := [g for g in missed if not g.first and g.pull(self._tuning) > pull]:
+                for goal in heavy:
+                    goal.weight = pull
+                return True
             pushing = [g for g in turn if g.due and not g.first and g.limit.multipliers.any()]
             if lowest := {*pushing, *(goal for goal in turn if goal in short)}:
                 self._conceded |= lowest
