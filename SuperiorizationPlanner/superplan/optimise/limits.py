@@ -95,7 +95,7 @@ class Limit:
         if not self.peak_gy or self.miss_gy <= 0:
             return self.cc[places]
         below_gy = self.miss_gy - self.excess_gy[places].clip(0, self.miss_gy)
-        return self.cc[places] * (self.miss_gy + self.peak_gy) / (below_gy + self.peak_gy)
+        return self.cc[places] * ((self.miss_gy + self.peak_gy) / (below_gy + self.peak_gy)) ** 1.5
 
     def push(self, matrix: sparse.csr_array) -> Floats:
         """What the limit's multipliers add to the fluence in a sweep."""
