@@ -80,7 +80,7 @@ def test_a_typed_priority_outranks_the_assumed_coverage(seed):
 def test_a_first_limit_that_scatter_alone_breaks_lowers_the_whole_dose():
     result = scene(1).plan("B: Dmax <= 0.5 Gy (priority 1)")
     assert missed(result) == ["PTV: D95% >= 100%"]
-    assert result.goals[-1].value > 0.3  # No more is given up than need be.
+    assert result.goals[-1].value > 0.4  # No more is given up than need be.
 
 
 def test_an_allowance_is_not_used_for_nothing():
@@ -131,11 +131,12 @@ def test_tight_goals_on_a_second_phantom(data, goals, may_miss):
     assert {found.goal.structure for found in result.goals if not found.met} <= set(may_miss)
 
 
-def test_a_goal_that_just_fails_gives_back_what_it_took_from_an_equal(data):
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_goal_that_just_fails_gives_back_what_it_took_from_an_equal(data, seed):
     """Far comes within 3% of its limit, if the cord gets 50 Gy."""
     patient = read_patient(data.parent / "faults" / "phantom.zip")
     goals = *BASE[:2], "Cord: Dmax <= 8 Gy", "Far: Dmean <= 3 Gy"
     protocol = make_protocol(targets=[("PTV", 60.0)], goals=goals, fractions=30)
-    result = plan(patient, protocol, Settings(grid_mm=5.0, seed=1))
+    result = plan(patient, protocol, Settings(grid_mm=5.0, seed=seed))
     assert missed(result) == list(goals[2:])
     assert result.goals[-2].value < 35

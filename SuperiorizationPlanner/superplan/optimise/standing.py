@@ -28,6 +28,10 @@ def standing(goals: Sequence[GoalLimit], final: Evaluation) -> Standing:
     by_rank[coverage + 0.5] = [0.0] * len(failed - {"conformity"})
     by_rank[math.inf] = [0.0] * len(failed)
     found = {rank: (len(misses), sum(misses)) for rank, misses in by_rank.items()}
+    if any(goal.goal.metric.kind == "R" for goal in missed):
+        # An index can be chased by flattening the dose. That widens the isodose just below it.
+        wide = (c.value / c.limit - 1 for c in final.checks if c.name == "conformity" and not c.ok)
+        found[math.inf] = len(failed), sum(wide)
     # To meet a target's maximum by leaving it far short of dose is no gain.
     short = [max(goal.miss, 0) for goal in goals if goal.rank == coverage and goal.limit.sign < 0]
     found[coverage - 0.5] = 0, sum(short) / _FAR_SHORT
