@@ -134,8 +134,8 @@ class Priorities:
             for goal in fresh:
                 goal.spare, goal.weight = goal.miss, goal.pull(tuning)
         elif blocking:
-            for goal in blocking:  # It holds this turn back, to no avail.
-                goal.stage = Stage.LOST
+            # The last holds this turn back to no avail, and may be why the others do not hold.
+            turns.give_up(max(blocking, key=turns.begun.index))
         else:
             return False
         turns.restart()

@@ -123,11 +123,16 @@ class Turns:
                 return True
             pushing = [g for g in turn if g.due and not g.first and g.limit.multipliers.any()]
             if lowest := {*pushing, *(goal for goal in turn if goal in short)}:
-                self._conceded |= lowest
                 for goal in lowest:
-                    goal.stage, goal.weight = Stage.LOST, self._tuning.most_pull
+                    self.give_up(goal)
+                    goal.weight = self._tuning.most_pull
                 return True
         return False
+
+    def give_up(self, goal: GoalState) -> None:
+        """A goal that was taken for won."""
+        self._conceded.add(goal)
+        goal.stage = Stage.LOST
 
     def restart(self) -> None:
         self._length = 0
