@@ -112,20 +112,20 @@ class Turns:
     def concede(self) -> bool:
         """Give up the lowest goals that do not hold or may be in the way. False if none is.
 
-        They keep their weight at first. If then missed, they lose it before a higher one gives up.
+        They keep their weight at first. A lost goal loses it before a higher one gives up.
         """
-        short, pull = self.short(), self._tuning.pull
+        short, tuning = self.short(), self._tuning
         for turn in self.taken[:0:-1]:
-            missed = [g for g in turn if g in self._conceded and not g.due and g.miss > 0]
-            if heavy := [g for g in missed if not g.first and g.pull(self._tuning) > pull]:
+            lost = [g for g in turn if not (g.due or g.first) and g.miss > 0]
+            if heavy := [g for g in lost if g.pull(tuning) > tuning.rank_ratio * tuning.pull]:
                 for goal in heavy:
-                    goal.weight = pull
+                    goal.weight = tuning.pull
                 return True
             pushing = [g for g in turn if g.due and not g.first and g.limit.multipliers.any()]
             if lowest := {*pushing, *(goal for goal in turn if goal in short)}:
                 for goal in lowest:
                     self.give_up(goal)
-                    goal.weight = self._tuning.most_pull
+                    goal.weight = tuning.most_pull
                 return True
         return False
 
