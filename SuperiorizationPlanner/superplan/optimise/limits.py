@@ -91,6 +91,7 @@ class Limit:
         """Each row's part of the weight: its volume, and more within about `peak_gy` of the miss.
 
         Even weights would lower all the dose past a maximum, and leave its peak where it is.
+        With a power of 1, the bulk still sharpens a target's edge, whose overshoot lifts the peak.
         """
         if not self.peak_gy or self.miss_gy <= 0:
             return self.cc[places]

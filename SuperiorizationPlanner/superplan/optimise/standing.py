@@ -20,18 +20,19 @@ SAFETY = 0.0007  # The share of the dose by which a finer sample may move a goal
 def standing(goals: Sequence[GoalLimit], final: Evaluation) -> Standing:
     """The limits must show the same dose. Checks rank with the coverage, but conformity last."""
     missed = [g for g in goals if final.goals[g.place].status == "missed" or g.miss > -SAFETY]
-    failed = {check.name for check in final.checks if not check.ok}
+    failed = [check for check in final.checks if not check.ok]
     by_rank: dict[float, list[float]] = {goal.rank: [] for goal in goals}
     for goal in missed:
         by_rank[goal.rank].append(max(_miss(goal, final.goals[goal.place]), 0))
     coverage = min((goal.rank for goal in goals if goal.limit.sign < 0), default=0)
-    by_rank[coverage + 0.5] = [0.0] * len(failed - {"conformity"})
-    by_rank[math.inf] = [0.0] * len(failed)
+    by_rank[coverage + 0.5] = [0.0 for check in failed if check.name != "conformity"]
+    # An index can be chased by flattening the dose. That widens the isodose just below it.
+    chased = any(goal.goal.metric.kind == "R" for goal in missed)
+    by_rank[math.inf] = [
+        check.value / check.limit - 1 if chased and check.name == "conformity" else 0.0
+        for check in failed
+    ]
     found = {rank: (len(misses), sum(misses)) for rank, misses in by_rank.items()}
-    if any(goal.goal.metric.kind == "R" for goal in missed):
-        # An index can be chased by flattening the dose. That widens the isodose just below it.
-        wide = (c.value / c.limit - 1 for c in final.checks if c.name == "conformity" and not c.ok)
-        found[math.inf] = len(failed), sum(wide)
     # To meet a target's maximum by leaving it far short of dose is no gain.
     short = [max(goal.miss, 0) for goal in goals if goal.rank == coverage and goal.limit.sign < 0]
     found[coverage - 0.5] = 0, sum(short) / _FAR_SHORT
